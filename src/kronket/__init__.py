@@ -1,0 +1,1 @@
+"""Exact work on quantum lattice models."""

@@ -1,0 +1,1 @@
+"""Storage formats and their kernels."""

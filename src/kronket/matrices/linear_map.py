@@ -1,0 +1,89 @@
+"""What every solver needs of a matrix, stored or not."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from kronket.errors import InputError
+from kronket.runtime.checks import double_array
+from kronket.runtime.memory import require_memory
+
+
+class Layout:
+    """Which entries of a vector this process holds. Here it is all of them; a distributed layout overrides that."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.start = 0
+        self.stop = size
+
+    @property
+    def local_size(self) -> int:
+        return self.stop - self.start
+
+    def total(self, partial: Any) -> Any:
+        """The sum of a number or small array over all processes, identical on each."""
+        return partial
+
+    def least(self, value: int) -> int:
+        """The smallest `value` of any process, so that all of them take the same decision."""
+        return value
+
+
+class LinearMap(LinearOperator):
+    """A matrix known by its product. A subclass implements `multiply_add`, and `_adjoint` if it can."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+
+    def __init__(self, dtype: Any, shape: tuple[int, int]) -> None:
+        super().__init__(np.dtype(dtype), shape)
+
+    def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
+        """Set y ← αAx + βy. Return Re⟨x, y⟩ of the new y, over all processes, or 0 if A is not square.
+
+        Nothing is checked: x and y are distinct contiguous vectors of one dtype, float64 or complex128, and
+        complex if A is. With β = 0, the old y is not read.
+        """
+        raise NotImplementedError
+
+    @property
+    def layout(self) -> Layout:
+        """How the vectors that this map acts on are spread over processes."""
+        return Layout(self.shape[1])
+
+    def is_hermitian(self) -> bool | None:
+        """Whether A = A†, or None if only products could tell."""
+        return None if self.shape[0] == self.shape[1] else False
+
+    def to_dense(self) -> np.ndarray:
+        """All entries, as a NumPy array."""
+        rows, columns = self.shape
+        require_memory(rows * columns * self.dtype.itemsize, f"A dense {rows}×{columns} matrix")
+        dense = np.empty(self.shape, self.dtype, order="F")
+        unit = np.zeros(columns, self.dtype)
+        for column in range(columns):
+            unit[column] = 1
+            self.multiply_add(unit, dense[:, column])
+            unit[column] = 0
+        return dense
+
+    def dot(self, x: Any) -> Any:
+        if isinstance(x, LinearOperator) or np.isscalar(x):
+            return super().dot(x)
+        x = double_array(x, "The vector", finite=False)
+        if x.ndim not in (1, 2) or len(x) != self.shape[1]:
+            raise InputError(f"A map of shape {self.shape} cannot multiply an array of shape {x.shape}.")
+        return self._matvec(x) if x.ndim == 1 else self._matmat(x)
+
+    def _matvec(self, x: np.ndarray) -> np.ndarray:
+        return self._matmat(np.asarray(x).reshape(self.shape[1], 1))[:, 0]
+
+    def _matmat(self, block: np.ndarray) -> np.ndarray:
+        dtype = np.result_type(self.dtype, complex if np.iscomplexobj(block) else float)
+        require_memory(self.shape[0] * block.shape[1] * dtype.itemsize, "The product")
+        result = np.empty((self.shape[0], block.shape[1]), dtype, order="F")
+        for column in range(block.shape[1]):
+            self.multiply_add(np.require(np.asarray(block)[:, column], dtype, "CAW"), result[:, column])
+        return result

@@ -1,0 +1,88 @@
+"""A pool of Python threads for kernels that release the GIL.
+
+Work is cut into short chunks, so Ctrl-C is heard between two of them. The calling thread works too, so calls from
+several threads and nested calls never wait for a free worker.
+"""
+
+import itertools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+from kronket.runtime.checks import whole_number
+
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+
+_chosen_count: int | None = None
+_pool: ThreadPoolExecutor | None = None
+_MOST_WORKERS = 1024  # The pool starts a thread only when one is needed.
+
+
+def thread_count() -> int:
+    """The number of threads that kernels use: as set, else `OMP_NUM_THREADS`, at most the CPUs that we may run on."""
+    if _chosen_count is not None:
+        return _chosen_count
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return min(cpus, int(requested)) if requested.isdecimal() and int(requested) > 0 else cpus
+
+
+def set_thread_count(count: int | None) -> None:
+    """Run kernels on `count` threads. `None` restores the default."""
+    global _chosen_count
+    _chosen_count = None if count is None else whole_number(count, "The thread count", minimum=1)
+
+
+def parallel_map(function: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -> list[Result]:
+    """`[function(chunk) for chunk in chunks]`, on all threads."""
+    helpers = min(thread_count(), len(chunks)) - 1
+    if helpers <= 0:
+        return [function(chunk) for chunk in chunks]
+    results: list[Any] = [None] * len(chunks)
+    tickets = itertools.count()
+    stop = threading.Event()
+
+    def work() -> None:
+        try:
+            while not stop.is_set() and (index := next(tickets)) < len(chunks):
+                results[index] = function(chunks[index])
+        finally:
+            stop.set()
+
+    futures = []
+    try:
+        for _ in range(helpers):
+            futures.append(_workers().submit(work))
+        work()
+    finally:
+        stop.set()
+        started = [future for future in futures if not future.cancel()]
+        wait(started)
+    for future in started:
+        future.result()
+    return results
+
+
+def split_range(size: int, smallest: int = 1 << 15, largest: int = 1 << 22) -> list[tuple[int, int]]:
+    """Cut `range(size)` into (start, stop) chunks: a few for each thread, of a length within the given bounds."""
+    length = max(smallest, min(largest, -(-size // (2 * thread_count()))), 1)
+    return [(start, min(start + length, size)) for start in range(0, size, length)]
+
+
+def _workers() -> ThreadPoolExecutor:
+    global _pool
+    if _pool is None:
+        _pool = ThreadPoolExecutor(_MOST_WORKERS, thread_name_prefix="kronket")
+    return _pool
+
+
+def _forget_pool() -> None:
+    global _pool
+    _pool = None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_pool)  # Threads do not survive a fork.
