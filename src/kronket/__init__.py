@@ -1,1 +1,42 @@
-"""Exact work on quantum lattice models."""
+"""Exact work on quantum lattice models.
+
+Names are imported on first use, so `import kronket` costs nothing and a job loads only what it needs.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_NAMES = {
+    "algebra": "Boson Electron Fermion Operator Site Space Spin commutator operators",
+    "engines": "block_matrix linear_operator matrix",
+    "errors": "KronketError",
+    "krylov": "lanczos power_method",
+    "lattices": "Permutation SpinFlip",
+    "linalg": "Eigensystem eigh",
+    "matrices": "BandedMatrix BlockMatrix CSRMatrix",
+    "physics": "State apply expect ground_state product_state",
+    "runtime.memory": "set_memory_limit",
+    "runtime.progress": "set_progress",
+    "runtime.threads": "set_thread_count thread_count",
+    "sectors": "Mod Sector",
+    "tensors": "Tensor contract qr svd",
+}
+_HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
+_PACKAGES = ["errors", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
+
+__all__ = sorted([*_HOME, *_PACKAGES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return importlib.import_module(f"kronket.{name}")
+    if name not in _HOME:
+        raise AttributeError(f"module 'kronket' has no attribute {name!r}")
+    globals()[name] = value = getattr(importlib.import_module(f"kronket.{_HOME[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__
