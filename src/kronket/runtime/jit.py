@@ -24,3 +24,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. It gets no Python wrapper, which shortens compilation."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def inner_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A subroutine that allocates nothing. It counts no references, which threads sharing an array would fight over."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)

@@ -1,0 +1,158 @@
+"""Charges as integers, and the amounts by which an operator's terms shift them."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kronket.algebra.factor import ROUNDING, Factor, scaled_factor
+from kronket.algebra.independence import independent_terms
+from kronket.algebra.operator import Operator, terms_of
+from kronket.algebra.site import Site
+from kronket.algebra.space import Space
+from kronket.algebra.terms import String, Term
+from kronket.errors import InputError
+
+Charge = tuple[int, ...]
+
+_MOST_PIECES = 1024
+_SUMMAND = re.compile(r"([+-])(?:(\d+)\*)?(\w+)")
+
+
+class Grading:
+    """Some charges of a space, each counted in a unit that makes it whole, and perhaps only up to a modulus.
+
+    A name is that of a site's charge, or a whole combination of them such as "N+2*Sz".
+    """
+
+    def __init__(self, space: Space, moduli: Mapping[str, Fraction | None]) -> None:
+        self.space = space
+        self.names = tuple(moduli)
+        values = [_local_values(space, name) for name in self.names]
+        self.units = tuple(
+            Fraction(1, math.lcm((modulus or 1).denominator, *(q.denominator for site in local.values() for q in site)))
+            for local, modulus in zip(values, moduli.values(), strict=True)
+        )
+        self.moduli = tuple(int((m or 0) / unit) for m, unit in zip(moduli.values(), self.units, strict=True))
+        self.local: dict[Site, tuple[Charge, ...]] = {
+            site: tuple(
+                reduced([int(local[site][state] / unit) for local, unit in zip(values, self.units, strict=True)], self.moduli)
+                for state in range(site.dimension)
+            )
+            for site in space.kinds
+        }
+
+    def add(self, a: Charge, b: Charge) -> Charge:
+        return reduced([x + y for x, y in zip(a, b, strict=True)], self.moduli)
+
+    def subtract(self, a: Charge, b: Charge) -> Charge:
+        return self.add(a, tuple(-y for y in b))
+
+    def physical(self, charge: Charge) -> tuple[float, ...]:
+        """The charges as users write them."""
+        return tuple(plain_number(q * unit) for q, unit in zip(charge, self.units, strict=True))
+
+    def of_configurations(self, configurations: np.ndarray) -> np.ndarray:
+        """The total charges of each row of local states."""
+        total = np.zeros((len(configurations), len(self.names)), np.int64)
+        for site, states in zip(self.space.sites, configurations.T, strict=True):
+            total += np.array(self.local[site], np.int64)[states]
+        return np.where(self.moduli, total % np.maximum(self.moduli, 1), total).astype(np.int64)
+
+
+class GradedTerm(NamedTuple):
+    string: String
+    coefficient: complex
+    shifts: frozenset[Charge]
+
+
+def graded_terms(operator: Operator, grading: Grading) -> list[GradedTerm]:
+    """The operator in independent terms, each with real factors and one charge shift, so that what can cancel has.
+
+    A string that would fall into too many such pieces stays whole, with all the shifts that it can cause.
+    """
+    zero = (0,) * len(grading.names)
+    by_shift: defaultdict[Charge, list[Term]] = defaultdict(list)
+    long_terms = []
+    add = lru_cache(maxsize=None)(grading.add)
+
+    def pieces_of(string: String) -> list[list[tuple[Charge, complex, Factor | None]]]:
+        sites = operator.space.sites
+        return [_pieces(sites[index], factor, grading.local[sites[index]], grading.moduli) for index, factor in string]
+
+    for string, coefficient in terms_of(operator).items():
+        pieces = pieces_of(string)
+        if math.prod(map(len, pieces)) > _MOST_PIECES:
+            long_terms.append((string, coefficient))
+            continue
+        for choice in itertools.product(*pieces):
+            total, weight, factors = zero, coefficient, []
+            for (index, original), (shift, scale, factor) in zip(string, choice, strict=True):
+                total, weight = add(total, shift), weight * scale
+                if factor is not None:
+                    factors.append((index, original if factor == original else factor))
+            by_shift[total].append((tuple(factors), weight))
+    graded = [
+        GradedTerm(string, _real_if_close(coefficient), frozenset([shift]))
+        for shift, terms in by_shift.items()
+        for string, coefficient in independent_terms(terms)
+    ]
+    for string, coefficient in independent_terms(long_terms):
+        shifts = {zero}
+        for local in pieces_of(string):
+            shifts = {add(total, shift) for total in shifts for shift, _, _ in local}
+        graded.append(GradedTerm(string, _real_if_close(coefficient), frozenset(shifts)))
+    return graded
+
+
+def reduced(charge: list[int], moduli: tuple[int, ...]) -> Charge:
+    return tuple(q % modulus if modulus else q for q, modulus in zip(charge, moduli, strict=True))
+
+
+def plain_number(value: Fraction) -> float:
+    return int(value) if value.denominator == 1 else float(value)
+
+
+def _real_if_close(value: complex) -> complex:
+    return value.real if abs(value.imag) <= ROUNDING * abs(value) else value
+
+
+@lru_cache(maxsize=4096)
+def _pieces(
+    site: Site, factor: Factor, charges: tuple[Charge, ...], moduli: tuple[int, ...]
+) -> list[tuple[Charge, complex, Factor | None]]:
+    """A factor as a sum of real matrices that each shift the charges by one amount."""
+    parts: defaultdict[Charge, np.ndarray] = defaultdict(lambda: np.zeros_like(factor.matrix))
+    for a, b in np.argwhere(factor.matrix).tolist():
+        parts[reduced([p - q for p, q in zip(charges[a], charges[b], strict=True)], moduli)][a, b] = factor.matrix[a, b]
+    pieces = []
+    for shift, part in parts.items():
+        scale, whole = scaled_factor(site, part)
+        if whole is None or np.isrealobj(whole.matrix):
+            pieces.append((shift, scale, whole))
+            continue
+        for phase, component in ((1, whole.matrix.real), (1j, whole.matrix.imag)):
+            weight, real_factor = scaled_factor(site, component)
+            pieces.append((shift, scale * phase * weight, real_factor))
+    return pieces
+
+
+def _local_values(space: Space, name: str) -> dict[Site, list[Fraction]]:
+    formula = name.replace(" ", "")
+    formula = formula if formula.startswith(("+", "-")) else "+" + formula
+    weights = [(charge, int(sign + (count or "1"))) for sign, count, charge in _SUMMAND.findall(formula)]
+    if _SUMMAND.sub("", formula) or any(charge not in space.charge_names for charge, _ in weights):
+        raise InputError(f"{space} has no charge {name}. Its charges are: {', '.join(space.charge_names) or 'none'}.")
+    return {
+        site: [
+            sum((weight * site.charges[charge][state] for charge, weight in weights if charge in site.charges), Fraction())
+            for state in range(site.dimension)
+        ]
+        for site in space.kinds
+    }

@@ -1,0 +1,163 @@
+"""Operators: immutable sums of products of local matrices."""
+
+import cmath
+import numbers
+from typing import Any
+
+import numpy as np
+
+from kronket.algebra.display import as_latex, as_text
+from kronket.algebra.independence import first_difference
+from kronket.algebra.space import Space
+from kronket.algebra.terms import Term, Terms, adjoint, collect, multiply
+from kronket.errors import InputError, InputTypeError, NotHermitianError
+from kronket.runtime.checks import whole_number
+
+
+class Operator:
+    """An operator on a `Space`, made by `operators(space)` and combined with `+ - * / **`.
+
+    A number stands for that multiple of the identity. `==` and `is_hermitian` judge the operator, not its spelling.
+    """
+
+    __slots__ = ("_content", "_hermitian", "_size", "_space")
+    __array_ufunc__ = None  # A NumPy scalar on the left defers to us.
+    __hash__ = None  # type: ignore[assignment]
+
+    def __init__(self, space: Space, terms: Terms, added_to: "Operator | None" = None) -> None:
+        # A sum points at its larger part and is added up on first use, which makes sum() take linear time.
+        self._space = space
+        self._content = (terms, added_to)
+        self._size: int = len(terms) + (0 if added_to is None else added_to._size)
+        self._hermitian: bool | None = None
+
+    @property
+    def space(self) -> Space:
+        return self._space
+
+    @property
+    def _terms(self) -> Terms:
+        terms, earlier = self._content
+        if earlier is not None:
+            parts = [terms]
+            while earlier is not None:
+                terms, earlier = earlier._content
+                parts.append(terms)
+            terms = collect(term for part in reversed(parts) for term in part.items())
+            self._content, self._size = (terms, None), len(terms)
+        return terms
+
+    def dagger(self) -> "Operator":
+        """The Hermitian adjoint."""
+        return Operator(self._space, adjoint(self._space, self._terms))
+
+    def is_hermitian(self) -> bool:
+        if self._hermitian is None:
+            self._hermitian = self == self.dagger()
+        return self._hermitian
+
+    def __add__(self, other: Any) -> "Operator":
+        if (addend := self._coerced(other)) is None:
+            return NotImplemented
+        small, large = (self, addend) if self._size < addend._size > 16 else (addend, self)
+        return Operator(self._space, small._terms, added_to=large)
+
+    def __radd__(self, other: Any) -> "Operator":
+        return self.__add__(other)
+
+    def __sub__(self, other: Any) -> "Operator":
+        return NotImplemented if (subtrahend := self._coerced(other)) is None else self + -subtrahend
+
+    def __rsub__(self, other: Any) -> "Operator":
+        return (-self).__add__(other)
+
+    def __neg__(self) -> "Operator":
+        return self * -1
+
+    def __pos__(self) -> "Operator":
+        return self
+
+    def __mul__(self, other: Any) -> "Operator":
+        if (factor := self._coerced(other)) is None:
+            return NotImplemented
+        return Operator(self._space, multiply(self._space, self._terms, factor._terms))
+
+    def __rmul__(self, other: Any) -> "Operator":
+        return self.__mul__(other)
+
+    def __truediv__(self, other: Any) -> "Operator":
+        if (divisor := _scalar(other)) is None:
+            return NotImplemented
+        if divisor == 0:
+            raise InputError("An operator cannot be divided by zero.")
+        return Operator(self._space, collect((string, c / divisor) for string, c in self._terms.items()))
+
+    def __pow__(self, exponent: int) -> "Operator":
+        power = Operator(self._space, {(): 1.0})
+        for digit in f"{whole_number(exponent, 'The power of an operator', minimum=0):b}":
+            power = power * power * (self if digit == "1" else 1)
+        return power
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Operator) and other._space != self._space:
+            return False
+        if (operand := self._coerced(other)) is None:
+            return NotImplemented
+        return first_difference(self._terms.items(), operand._terms.items()) is None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Operator, (self._space, self._terms)
+
+    def __repr__(self) -> str:
+        return as_text(self._terms)
+
+    def _repr_latex_(self) -> str:
+        return f"${as_latex(self._terms)}$"
+
+    def _coerced(self, other: Any) -> "Operator | None":
+        if isinstance(other, Operator):
+            self._space.require_same(other._space, "The two operators")
+            return other
+        number = _scalar(other)
+        return None if number is None else Operator(self._space, {(): number} if number else {})
+
+
+def commutator(a: Operator, b: Operator) -> Operator:
+    """[A, B] = AB - BA."""
+    return require_operator(a) * require_operator(b) - b * a
+
+
+def terms_of(operator: Operator) -> Terms:
+    """The terms, for the library's own use. They must not be changed."""
+    return operator._terms
+
+
+def describe_term(term: Term) -> str:
+    return as_text(dict([term]))
+
+
+def require_operator(value: Any) -> Operator:
+    if not isinstance(value, Operator):
+        hint = " A sum over no terms is the number 0: start it from 0 * s.identity()." if _scalar(value) == 0 else ""
+        raise InputTypeError(f"Expected an Operator, made with kronket.operators(space), not {value!r:.80}.{hint}")
+    return value
+
+
+def require_hermitian(operator: Operator) -> None:
+    if not require_operator(operator).is_hermitian():
+        culprit = first_difference(operator._terms.items(), operator.dagger()._terms.items())
+        raise NotHermitianError(
+            f"The operator is not Hermitian: H - H† holds the term {describe_term(culprit or ((), 0))}. "
+            "Add the missing conjugate, or use kronket.linalg for the eigenvalues of a general matrix."
+        )
+
+
+def _scalar(value: Any) -> complex | None:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, float | int | numbers.Complex):
+        return None
+    number = complex(value)
+    if not cmath.isfinite(number):
+        raise InputError(f"A coefficient must be finite, not {value}.")
+    return number if number.imag else number.real

@@ -1,0 +1,99 @@
+"""Arithmetic on sums of products of local factors.
+
+A string is a product of factors in ascending site order. Odd factors anticommute between sites; their
+Jordan-Wigner signs are left implicit, so a term's cost does not grow with the distance that it spans.
+"""
+
+import cmath
+from collections.abc import Iterable
+
+import numpy as np
+
+from kronket.algebra.factor import ROUNDING, Factor, Scaled, factor_adjoint, factor_product, parity_parts
+from kronket.algebra.space import Space
+from kronket.errors import InputError
+from kronket.runtime.memory import require_memory
+
+String = tuple[tuple[int, Factor], ...]
+Term = tuple[String, complex]
+Terms = dict[String, complex]
+
+_BYTES_PER_TERM = 500
+_MOST_TERMS_SPELLED_OUT = 16
+
+
+def collect(terms: Iterable[Term]) -> Terms:
+    """Add up like terms, and drop those that cancel to rounding."""
+    total: Terms = {}
+    weight: dict[String, float] = {}
+    for string, coefficient in terms:
+        if string in total:
+            weight[string] = weight.get(string, abs(total[string])) + abs(coefficient)
+            total[string] += coefficient
+        else:
+            total[string] = coefficient
+    if not all(map(cmath.isfinite, total.values())):
+        raise InputError("A coefficient has overflowed. Write the operator in smaller units.")
+    return {string: c for string, c in total.items() if abs(c) > ROUNDING * (weight.get(string, 0) if weight else 0)}
+
+
+def on_site(index: int, parts: Iterable[Scaled]) -> Terms:
+    return {() if factor is None else ((index, factor),): scale for scale, factor in parts}
+
+
+def multiply(space: Space, left: Terms, right: Terms) -> Terms:
+    if len(left) * len(right) > _MOST_TERMS_SPELLED_OUT:
+        left, right = _merged_if_local(space, left), _merged_if_local(space, right)
+        require_memory(len(left) * len(right) * _BYTES_PER_TERM, f"The product of {len(left):,} by {len(right):,} terms")
+    return collect(string_product(space, a, b, x * y) for a, x in left.items() for b, y in right.items())
+
+
+def string_product(space: Space, left: String, right: String, coefficient: complex) -> Term:
+    if not left or not right or left[-1][0] < right[0][0]:
+        return left + right, coefficient
+    product: list[tuple[int, Factor]] = []
+    waiting = list(reversed(left))
+    odd_waiting = sum(factor.odd for _, factor in left)
+    for index, factor in right:
+        while waiting and waiting[-1][0] <= index:
+            odd_waiting -= waiting[-1][1].odd
+            product.append(waiting.pop())
+        if factor.odd and odd_waiting % 2:
+            coefficient = -coefficient
+        merged: Factor | None = factor
+        if product and product[-1][0] == index:
+            scale, merged = factor_product(space.sites[index], product.pop()[1], factor)
+            coefficient *= scale
+        if merged is not None:
+            product.append((index, merged))
+    return (*product, *reversed(waiting)), coefficient
+
+
+def adjoint(space: Space, terms: Terms) -> Terms:
+    return collect(_term_adjoint(space, string, coefficient) for string, coefficient in terms.items())
+
+
+def is_odd(string: String) -> bool:
+    return sum(factor.odd for _, factor in string) % 2 == 1
+
+
+def _term_adjoint(space: Space, string: String, coefficient: complex) -> Term:
+    factors = []
+    coefficient = coefficient.conjugate()
+    for index, factor in string:
+        scale, image = factor_adjoint(space.sites[index], factor)
+        coefficient *= scale
+        factors.append((index, image or factor))
+    # Reversing k odd factors takes k(k-1)/2 exchanges.
+    return tuple(factors), -coefficient if sum(factor.odd for _, factor in string) % 4 >= 2 else coefficient
+
+
+def _merged_if_local(space: Space, terms: Terms) -> Terms:
+    """A sum on one site as one matrix, so that a product of n such sums does not grow to 2^n terms."""
+    indices = {index for string in terms for index, _ in string}
+    if len(indices) != 1 or len(terms) == 1:
+        return terms
+    site = space.sites[index := indices.pop()]
+    parts = np.array([c * (string[0][1].matrix if string else np.eye(site.dimension)) for string, c in terms.items()])
+    total = parts.sum(axis=0)
+    return on_site(index, parity_parts(site, total * (abs(total) > ROUNDING * abs(parts).sum(axis=0))))
