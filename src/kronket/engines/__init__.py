@@ -1,0 +1,1 @@
+"""Operator × sector → linear map, matrix-free or stored."""

@@ -1,0 +1,187 @@
+"""The matrix of sums of terms on one side of the cut."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from kronket.algebra.terms import Term
+from kronket.engines.packed_terms import PackedTerms, is_real, pack_terms, starts_of
+from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.memory import require_memory
+from kronket.runtime.threads import parallel_map, split_range
+from kronket.sectors.charge_basis import ChargeBasis, Paths
+
+
+class Half(NamedTuple):
+    """Sites `first` to `stop`, and groups of terms on them. A group is one A_k or B_k."""
+
+    target: Paths
+    source: Paths
+    same_basis: bool
+    first: int
+    stop: int
+    parity: np.ndarray
+    """[site, local state]"""
+    terms: PackedTerms
+    term_start: np.ndarray
+    """[group]"""
+    odd_beyond: np.ndarray
+    """[group]: whether an odd operator further right sends its Jordan-Wigner string through the whole half."""
+
+
+class Rows(NamedTuple):
+    """Row r is path number index[r] from the target's node[r]. Its columns are the paths from source_node[r]."""
+
+    node: np.ndarray
+    index: np.ndarray
+    source_node: np.ndarray
+    first_group: np.ndarray
+    group_count: int
+
+
+def make_half(
+    target: ChargeBasis, source: ChargeBasis, sites: range, groups: list[list[Term]], odd_beyond: list[bool]
+) -> Half:
+    parity = np.zeros((len(target.space), max(target.space.dimensions)), np.int8)
+    for index, site in enumerate(target.space.sites):
+        parity[index, : site.dimension] = site.parity
+    return Half(
+        target.paths,
+        source.paths,
+        target.constraints == source.constraints,
+        sites.start,
+        sites.stop,
+        parity,
+        pack_terms([term for group in groups for term in group]),
+        starts_of([len(group) for group in groups]),
+        np.array(odd_beyond, np.int64),
+    )
+
+
+def half_matrix(half: Half, row_count: int, rows: Callable[[int, int], Rows], work_per_row: int) -> scipy.sparse.csr_array:
+    """The entries of `rows(0, row_count)`, in column (source path)·group_count + (group - first_group)."""
+    widest = np.iinfo(np.int64).max
+    real = is_real(half.terms)
+
+    def chunk(span: tuple[int, int]) -> scipy.sparse.csr_array:
+        these = rows(*span)
+        starts = np.zeros(len(these.node) + 1, np.int64)
+        capacity = len(these.node) * min(work_per_row, 32)
+        while True:
+            require_memory(24 * capacity, "A factor of the operator")
+            columns, values = np.empty(capacity, np.int64), np.empty(capacity, complex)
+            _fill(half, these, np.zeros((6, len(half.parity) + 1), np.int64), starts, columns, values)
+            if starts[-1] <= capacity:
+                break
+            capacity = starts[-1]
+        values = values[: starts[-1]].real if real else values[: starts[-1]]
+        matrix = scipy.sparse.csr_array((values.copy(), columns[: starts[-1]].copy(), starts), shape=(len(starts) - 1, widest))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
+
+    work = work_per_row + half.stop - half.first + 1
+    chunks = parallel_map(chunk, split_range(row_count, (1 << 18) // work, (1 << 21) // work) or [(0, 0)])
+    return chunks[0] if len(chunks) == 1 else scipy.sparse.vstack(chunks, format="csr")
+
+
+@kernel
+def _fill(half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+    """Write the rows in CSR form, as far as there is room. `starts` is always complete."""
+    terms = half.terms
+    state, fermions, node, offset, changed, entry = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    count = 0
+    for row in range(len(rows.node)):
+        _follow_path(half, rows.node[row], rows.index[row], state, fermions, node, offset, changed)
+        for member in range(rows.group_count):
+            group = rows.first_group[row] + member
+            diagonal = 0j
+            # One more round than there are terms, to write the summed diagonal.
+            for term in range(half.term_start[group], half.term_start[group + 1] + 1):
+                is_last = term == half.term_start[group + 1]
+                first = terms.factor_start[term]
+                size = 0 if is_last else terms.factor_start[term + 1] - first
+                more = _first_choice(terms, first, size, state, entry)
+                while more:
+                    value = diagonal if is_last else terms.coefficient[term]
+                    exchanges = half.odd_beyond[group] * fermions[half.stop]
+                    low, high = half.stop, half.first
+                    for position in range(size):
+                        site = terms.site[first + position]
+                        value *= terms.value[entry[position]]
+                        exchanges += terms.odd[first + position] * fermions[site]
+                        changed[site] = terms.column[entry[position]]
+                        if changed[site] != state[site]:
+                            low, high = min(low, site), site + 1
+                    if exchanges % 2 and not is_last:
+                        value = -value
+                    if high <= low and not is_last:
+                        diagonal += value
+                    elif value != 0:
+                        column = _source_path(half, rows.source_node[row], changed, node, offset, low, high)
+                        if 0 <= column and count < len(columns):
+                            columns[count], values[count] = column * rows.group_count + member, value
+                        count += column >= 0
+                    for position in range(size):
+                        changed[terms.site[first + position]] = state[terms.site[first + position]]
+                    more = _next_choice(terms, first, size, state, entry)
+        starts[row + 1] = count
+
+
+@inner_loop
+def _follow_path(
+    half: Half, start: int, index: int, state: np.ndarray, fermions: np.ndarray, node: np.ndarray, offset: np.ndarray, copy: np.ndarray
+) -> None:
+    """A path's local states and, before each site, its fermions, node and partial index."""
+    child, skipped, _ = half.target
+    node[half.first], offset[half.first], fermions[half.first] = start, 0, 0
+    for site in range(half.first, half.stop):
+        local = 0
+        for other in range(1, child.shape[1]):
+            local += offset[site] + skipped[node[site], other] <= index
+        state[site] = copy[site] = local
+        node[site + 1] = child[node[site], local]
+        offset[site + 1] = offset[site] + skipped[node[site], local]
+        fermions[site + 1] = fermions[site] + half.parity[site, local]
+
+
+@inner_loop
+def _source_path(half: Half, start: int, state: np.ndarray, node: np.ndarray, offset: np.ndarray, low: int, high: int) -> int:
+    """The index of `state`, or -1. It differs from the row's path only from site `low` to `high`."""
+    child, skipped, _ = half.source
+    first, here, index = half.first, np.int64(start), 0
+    if half.same_basis and start == node[first]:
+        first, here, index = low, node[low], offset[low]
+    for site in range(first, half.stop):
+        if half.same_basis and site >= high and here == node[site]:
+            return index + offset[half.stop] - offset[site]
+        index += skipped[here, state[site]]
+        here = child[here, state[site]]
+        if here < 0:
+            return -1
+    return index
+
+
+@inner_loop
+def _first_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
+    """Pick the first entry in each factor's row, if all have one."""
+    for position in range(size):
+        row = terms.first_row[first + position] + state[terms.site[first + position]]
+        entry[position] = terms.entry_start[row]
+        if entry[position] == terms.entry_start[row + 1]:
+            return False
+    return True
+
+
+@inner_loop
+def _next_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
+    """Step through the factors' entries like an odometer."""
+    for position in range(size):
+        row = terms.first_row[first + position] + state[terms.site[first + position]]
+        entry[position] += 1
+        if entry[position] < terms.entry_start[row + 1]:
+            return True
+        entry[position] = terms.entry_start[row]
+    return False

@@ -1,0 +1,59 @@
+"""Terms as flat arrays, for kernels."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kronket.algebra.factor import Factor
+from kronket.algebra.terms import Term
+
+
+class PackedTerms(NamedTuple):
+    coefficient: np.ndarray
+    factor_start: np.ndarray
+    """[term]: its factors are factor_start[term] to factor_start[term + 1]."""
+    site: np.ndarray
+    odd: np.ndarray
+    first_row: np.ndarray
+    """[factor]: where its matrix starts among the rows of one CSR table, the next three arrays."""
+    entry_start: np.ndarray
+    column: np.ndarray
+    value: np.ndarray
+
+
+def pack_terms(terms: Sequence[Term]) -> PackedTerms:
+    factors = [pair for string, _ in terms for pair in string]
+    distinct = list(dict.fromkeys(factor for _, factor in factors))
+    first_rows = dict(zip(distinct, starts_of([len(factor.matrix) for factor in distinct]).tolist(), strict=False))
+    rows = [row for factor in distinct for row in factor.matrix]
+    return PackedTerms(
+        np.array([coefficient for _, coefficient in terms], complex),
+        starts_of([len(string) for string, _ in terms]),
+        np.array([site for site, _ in factors], np.int64),
+        np.array([factor.odd for _, factor in factors], np.int64),
+        np.array([first_rows[factor] for _, factor in factors], np.int64),
+        starts_of([np.count_nonzero(row) for row in rows]),
+        np.concatenate([np.zeros(0, np.int64), *map(np.flatnonzero, rows)]),
+        np.concatenate([np.zeros(0, complex), *(row[row != 0] for row in rows)]),
+    )
+
+
+def is_real(terms: PackedTerms) -> bool:
+    return not (terms.coefficient.imag.any() or terms.value.imag.any())
+
+
+def is_diagonal(factor: Factor) -> bool:
+    return np.count_nonzero(factor.matrix) == np.count_nonzero(factor.matrix.diagonal())
+
+
+def row_sign(term: Term) -> int:
+    """What a term gains when its Jordan-Wigner signs are read off the row's configuration instead of the column's."""
+    return -1 if sum(factor.odd for _, factor in term[0]) % 4 >= 2 else 1
+
+
+def starts_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Where each of these consecutive pieces starts, and where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
