@@ -8,25 +8,39 @@ import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 from kronket.errors import InputError, InputTypeError
-from kronket.matrices.linear_map import LinearMap
-from kronket.runtime.checks import double_array
+from kronket.matrices.csr import CSRMatrix
+from kronket.matrices.dense import DenseMatrix, checked_matrix
+from kronket.matrices.linear_map import LinearMap, add_product
+from kronket.matrices.matrix import Matrix
 
 
 class _ForeignMap(LinearMap):
-    def __init__(self, matrix: Any) -> None:
-        super().__init__(complex if np.dtype(matrix.dtype).kind == "c" else float, matrix.shape)
-        self._matrix = matrix
+    """A SciPy `LinearOperator`."""
+
+    def __init__(self, operator: LinearOperator) -> None:
+        dtype = operator.dtype or np.asarray(operator @ np.zeros(operator.shape[1])).dtype
+        super().__init__(complex if dtype.kind == "c" else float, (int(operator.shape[0]), int(operator.shape[1])))
+        self._operator = operator
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
-        product = alpha * (self._matrix @ x)
-        y[:] = product + beta * y if beta else product
-        return float(np.vdot(x, y).real) if len(x) == len(y) else 0.0
+        if self.dtype.kind != "c" and x.dtype.kind == "c":  # Code for a real operator may expect real vectors.
+            product = self._real_product(x.real.copy()) + 1j * self._real_product(x.imag.copy())
+        else:
+            product = self._operator @ x if self.dtype.kind == "c" else self._real_product(x)
+        return add_product(product, x, y, alpha, beta)
 
-    def is_hermitian(self) -> bool | None:
-        A = self._matrix
-        if isinstance(A, LinearOperator) or A.shape[0] != A.shape[1]:
-            return super().is_hermitian()
-        return not A.shape[0] or bool(abs(A - A.conj().T).max() <= 1e-12 * abs(A).max())
+    def _real_product(self, x: np.ndarray) -> np.ndarray:
+        product = self._operator @ x
+        if np.iscomplexobj(product) and product.imag.any():
+            raise InputTypeError("This LinearOperator has a real dtype and a complex product. Give it dtype=complex.")
+        return np.array(product.real, float)
+
+    def _adjoint(self) -> LinearMap:
+        try:
+            self._operator.rmatvec(np.zeros(self.shape[0], self.dtype))
+        except NotImplementedError:
+            raise InputTypeError("This LinearOperator has no adjoint. Give it an rmatvec.") from None
+        return _ForeignMap(self._operator.H)
 
 
 def as_linear_map(A: Any) -> LinearMap:
@@ -36,15 +50,42 @@ def as_linear_map(A: Any) -> LinearMap:
     if isinstance(A, LinearOperator):
         return _ForeignMap(A)
     if "sparse" in sys.modules and isinstance(A, sys.modules["sparse"].SparseArray):
+        if A.ndim != 2 or A.fill_value != 0:
+            raise InputError(f"A sparse matrix has two axes and the fill value 0, and this is {A}.")
         A = A.asformat("coo").to_scipy_sparse()
     if scipy.sparse.issparse(A):
-        A = scipy.sparse.csr_array(A)
-        return _ForeignMap(scipy.sparse.csr_array((double_array(A.data, "The matrix"), A.indices, A.indptr), A.shape))
+        return CSRMatrix.from_scipy(A, copy=False)
     if hasattr(A, "space"):
         raise InputTypeError(
             "An operator has no matrix until it meets a sector. Call linear_operator(H, sector) first."
         )
-    array = double_array(A, "The matrix")
-    if array.ndim != 2:
-        raise InputError(f"A matrix has two axes, and this array has the shape {array.shape}.")
-    return _ForeignMap(array)
+    return DenseMatrix(checked_matrix(A))
+
+
+def as_matrix(A: Any) -> Matrix:
+    """`A` with its entries at hand. A matrix-free map is made dense, if that fits."""
+    A = as_linear_map(A)
+    return A if isinstance(A, Matrix) else DenseMatrix(checked_matrix(A.to_dense()))
+
+
+def as_array(A: Any) -> np.ndarray:
+    """All entries of `A`, if they fit. An array is not copied, so do not write to the result."""
+    A = as_matrix(A)
+    return A.array if isinstance(A, DenseMatrix) else A.to_dense()
+
+
+def unwrapped(A: LinearMap) -> Any:
+    """What users get back for `A`: an array stays an array."""
+    return A.array if isinstance(A, DenseMatrix) else A
+
+
+def conjugate(A: LinearMap) -> LinearMap:
+    if A.dtype.kind != "c":
+        return A
+    if isinstance(A, Matrix):
+        return A.conj()
+    return _ForeignMap(LinearOperator(A.shape, lambda x: (A @ x.conj()).conj(), lambda x: A.T @ x, dtype=complex))
+
+
+def stored_bytes(A: LinearMap) -> int:
+    return getattr(A, "nbytes", 0)

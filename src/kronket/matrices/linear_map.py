@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from kronket.errors import InputError
+from kronket.errors import InputError, InputTypeError
 from kronket.runtime.checks import double_array
 from kronket.runtime.memory import require_memory
 
@@ -59,15 +59,18 @@ class LinearMap(LinearOperator):
 
     def to_dense(self) -> np.ndarray:
         """All entries, as a NumPy array."""
-        rows, columns = self.shape
-        require_memory(rows * columns * self.dtype.itemsize, f"A dense {rows}×{columns} matrix")
-        dense = np.empty(self.shape, self.dtype, order="F")
-        unit = np.zeros(columns, self.dtype)
-        for column in range(columns):
+        dense = dense_zeros(self.shape, self.dtype, "F")
+        unit = np.zeros(self.shape[1], self.dtype)
+        for column in range(self.shape[1]):
             unit[column] = 1
             self.multiply_add(unit, dense[:, column])
             unit[column] = 0
         return dense
+
+    def _adjoint(self) -> "LinearMap":
+        if not self.is_hermitian():
+            raise InputTypeError(f"{self!r} is known only by its product, and has no adjoint. Store it as a matrix.")
+        return self
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or np.isscalar(x):
@@ -87,3 +90,19 @@ class LinearMap(LinearOperator):
         for column in range(block.shape[1]):
             self.multiply_add(np.require(np.asarray(block)[:, column], dtype, "CAW"), result[:, column])
         return result
+
+
+def dense_zeros(shape: tuple[int, int], dtype: Any, order: Any = "C") -> np.ndarray:
+    """`numpy.zeros`, or a `TooLargeError`."""
+    require_memory(shape[0] * shape[1] * np.dtype(dtype).itemsize, f"A dense {shape[0]}×{shape[1]} matrix")
+    return np.zeros(shape, dtype, order)
+
+
+def add_product(product: np.ndarray, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> float:
+    """`multiply_add` for a map that has already formed `product` = Ax."""
+    if beta:
+        y *= beta
+        y += product if alpha == 1 else alpha * product
+    else:
+        np.multiply(product, alpha, out=y)
+    return float(np.vdot(x, y).real) if len(x) == len(y) else 0.0

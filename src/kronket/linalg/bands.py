@@ -1,0 +1,39 @@
+"""Find narrow bands, and lay them out as LAPACK wants them."""
+
+import numpy as np
+import scipy.linalg
+
+from kronket.matrices.banded import BandedMatrix
+from kronket.matrices.dense import DenseMatrix
+from kronket.matrices.matrix import Matrix
+from kronket.runtime.memory import require_memory
+
+
+def bandwidths(A: Matrix) -> tuple[int, int]:
+    """The largest i - j and the largest j - i of a non-zero entry."""
+    if 0 in A.shape:
+        return 0, 0
+    if isinstance(A, BandedMatrix):
+        return A.lower_bandwidth, A.upper_bandwidth
+    if isinstance(A, DenseMatrix):
+        lower, upper = scipy.linalg.bandwidth(A.array)
+        return int(lower), int(upper)
+    csr = A.to_csr()
+    rows = np.flatnonzero(np.diff(csr.indptr))
+    first, last = csr.indices[csr.indptr[rows]], csr.indices[csr.indptr[rows + 1] - 1]
+    return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
+
+
+def band_storage(A: Matrix, lower: int, upper: int, spare: int = 0) -> np.ndarray:
+    """band[spare + upper + i - j, j] = A[i, j] for a square A. Entries outside the band are left out."""
+    size, height = A.shape[0], spare + upper + lower + 1
+    require_memory(size * height * A.dtype.itemsize, f"A band of {height} diagonals")
+    band = np.zeros((height, size), A.dtype, order="F")
+    if isinstance(A, DenseMatrix):
+        diagonals = {offset: A.array.diagonal(offset) for offset in range(-lower, upper + 1)}
+    else:
+        diagonals = dict(A.to_banded().diagonals)
+    for offset, values in diagonals.items():
+        if -lower <= offset <= upper:
+            band[spare + upper - offset, max(offset, 0) :][: len(values)] = values
+    return band
