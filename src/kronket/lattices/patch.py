@@ -53,10 +53,11 @@ class Patch:
         return [root_of_unity(-phase, self.box.size) for phase in self.phases(momentum)[self.periodic].tolist()]
 
     def momenta(self) -> dict[tuple[int, ...], np.ndarray]:
-        """The distinct momenta, with their Cartesian vectors."""
+        """The distinct momenta, zero first, with their Cartesian vectors."""
         if not self.periodic.any():
             return {(): np.zeros(len(self.periodic))}
         labels = Box(self.box.sides[self.periodic][:, self.periodic].T).points
+        labels = labels[np.lexsort(self.box.scaled_inverse[:, self.periodic] @ labels.T)]
         reciprocal = 2 * np.pi * np.linalg.pinv(self.box.sides[self.periodic] @ self.cell.vectors).T
         return dict(zip(map(tuple, labels.tolist()), labels @ reciprocal, strict=True))
 
