@@ -10,6 +10,8 @@ from kronket.lattices.groups import close_group, root_of_unity
 from kronket.lattices.patch import Patch
 from kronket.lattices.symmetry import Permutation, Symmetry
 
+Sectors = dict[str, dict[Symmetry, complex]]
+
 
 class Isometry(NamedTuple):
     """A counterclockwise rotation by `degrees`, or the reflection in a line at that angle to the x axis."""
@@ -22,20 +24,35 @@ class Isometry(NamedTuple):
 
 
 def point_group(patch: Patch) -> list[Isometry]:
-    """The isometries about one centre that map the patch onto itself, by rising angle, without the identity."""
+    """The isometries that map the patch onto itself, by rising angle, without the identity."""
     centre = np.where(patch.periodic, patch.cell.centre, patch.coordinates.mean(axis=0))
-    # On a cylinder, where the mirrors stand along the circumference depends on the length.
+    # On a cylinder, where the mirrors and axes stand along the circumference depends on the length.
     is_cylinder = patch.periodic.any() and not patch.periodic.all()
     centres = [centre + patch.periodic * twelfths / 12 for twelfths in range(6 if is_cylinder else 1)]
-    return max((list(_isometries(patch, centre)) for centre in centres), key=len)
+    group = []
+    for reflects, degrees, cartesian in _candidates(len(centre)):
+        exact = patch.cell.vectors @ cartesian @ np.linalg.inv(patch.cell.vectors)
+        matrix = np.rint(exact).astype(int)
+        if np.allclose(exact, matrix) and _keeps_periods(patch, matrix):
+            attempts = (patch.permutation((patch.coordinates - point) @ matrix + point) for point in centres)
+            if permutation := next(filter(None, attempts), None):
+                group.append(Isometry(reflects, degrees, matrix, permutation))
+    return group
 
 
-def named_sectors(patch: Patch, group: list[Isometry], momentum: tuple[int, ...]) -> dict[str, dict[Symmetry, complex]]:
+def named_sectors(patch: Patch, group: list[Isometry], momentum: tuple[int, ...]) -> Sectors:
     """The one-dimensional representations of the translations and the isometries that keep the momentum."""
     phases = patch.phases(momentum)
     little_group = [g for g in group if not ((g.matrix @ phases - phases)[patch.periodic] % patch.box.size).any()]
     rotations = [g.permutation for g in little_group if not g.reflects]
     mirrors = [g.permutation for g in little_group if g.reflects]
+    # At k = π, a mirror that misses the axis of the rotation anticommutes with it, and must be left out.
+    return _sectors(patch, momentum, rotations, mirrors) or _sectors(patch, momentum, rotations, [])
+
+
+def _sectors(
+    patch: Patch, momentum: tuple[int, ...], rotations: list[Permutation], mirrors: list[Permutation]
+) -> Sectors:
     sectors = {}
     for name, angular_momentum, parity in _representations(len(rotations) + 1, bool(mirrors)):
         pairs = list(zip(patch.translations(), patch.eigenvalues(momentum), strict=True))
@@ -48,18 +65,9 @@ def named_sectors(patch: Patch, group: list[Isometry], momentum: tuple[int, ...]
     return sectors
 
 
-def _isometries(patch: Patch, centre: np.ndarray) -> Iterator[Isometry]:
-    periods = patch.box.sides[patch.periodic]
-    for reflects, degrees, cartesian in _candidates(len(centre)):
-        exact = patch.cell.vectors @ cartesian @ np.linalg.inv(patch.cell.vectors)
-        matrix = np.rint(exact).astype(int)
-        if not np.allclose(exact, matrix):
-            continue
-        moved = periods @ matrix
-        if moved[:, ~patch.periodic].any() or (moved @ patch.box.scaled_inverse % patch.box.size).any():
-            continue
-        if permutation := patch.permutation((patch.coordinates - centre) @ matrix + centre):
-            yield Isometry(reflects, degrees, matrix, permutation)
+def _keeps_periods(patch: Patch, matrix: np.ndarray) -> bool:
+    moved = patch.box.sides[patch.periodic] @ matrix
+    return not (moved[:, ~patch.periodic].any() or (moved @ patch.box.scaled_inverse % patch.box.size).any())
 
 
 def _candidates(dimension: int) -> Iterator[tuple[bool, int, np.ndarray]]:
