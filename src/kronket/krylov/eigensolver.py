@@ -1,58 +1,70 @@
-"""The extreme levels of a Hermitian map."""
+"""The extreme levels of a Hermitian map, by the Lanczos method."""
 
 from typing import Any
 
-import numpy as np
-from scipy.linalg import eigh_tridiagonal
-
-from kronket.errors import NotHermitianError
-from kronket.krylov import kernels
+from kronket.errors import InputError
+from kronket.krylov.checkpoint import Checkpoint, Journal
+from kronket.krylov.hermiticity import require_hermitian
+from kronket.krylov.one_level import OneLevel
+from kronket.krylov.search import Search
+from kronket.krylov.several_levels import SeveralLevels, least_vectors
 from kronket.linalg.eigensystem import Eigensystem
 from kronket.matrices import as_linear_map
-from kronket.runtime.threads import parallel_map, split_range
+from kronket.runtime.checks import real_number, whole_number
+
+_MATVECS_PER_LEVEL = 20_000
 
 
 def lanczos(
-    A: Any, k: int = 1, *, which: str = "lowest", vectors: bool = True, tol: float = 1e-10, seed: int = 0
+    A: Any,
+    k: int = 1,
+    *,
+    which: str = "lowest",
+    vectors: bool = True,
+    tol: float = 1e-10,
+    seed: int = 0,
+    start: Any = None,
+    max_matvecs: int | None = None,
+    memory: float | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Eigensystem:
-    """A·v = λ·v for the k lowest or highest λ, one level after another."""
+    """‖A·v - λ·v‖ ≤ tol·‖A‖ for the k lowest or highest λ of a Hermitian A, each as often as it is degenerate.
+
+    Args:
+        A: One of our maps, an array, a sparse array or a `LinearOperator`.
+        k: The number of levels. They are returned in ascending order, with orthonormal vectors.
+        which: "lowest" or "highest".
+        vectors: Whether to return the eigenvectors. One level without its vector takes a single pass.
+        tol: The residual to reach, relative to the largest |λ|. It also bounds the error of each value.
+        seed: Selects the random start.
+        start: A guess of an eigenvector. A little noise is added, so that a wrong guess cannot hide a level.
+        max_matvecs: The products after which the search gives up, by default 20,000 for each level. Building and
+            checking the vectors comes on top.
+        memory: The bytes that may be spent on speed, beyond the fewest vectors that the method needs. By default
+            a quarter of what is available, and for one level at most 512 MB.
+        checkpoint: Where the run is saved from time to time, and resumed from.
+
+    Raises:
+        ConvergenceError: With the unconverged `Eigensystem` as its `partial`.
+    """
     A = as_linear_map(A)
-    if A.is_hermitian() is False:
-        raise NotHermitianError("lanczos needs a Hermitian map.")
-    sign = 1.0 if which == "lowest" else -1.0
-    found: list[np.ndarray] = []
-    values, residuals, matvecs = [], [], 0
-    for level in range(k):
-        x, y = np.empty(A.shape[0], A.dtype), np.zeros(A.shape[0], A.dtype)
-        norm = kernels.fill_random(x.view(float), np.uint64(seed + 7919 * level), 0) ** 0.5
-        for v in found:
-            x -= np.vdot(v, x) * v
-            norm = np.linalg.norm(x)
-        alphas, betas, basis, back = [], [], [], 0.0
-        while True:
-            if vectors or k > 1:
-                basis.append(x / norm)
-            alphas.append(A.multiply_add(x, y, sign / norm, back) / norm)
-            matvecs += 1
-            beta = _combine(y, -alphas[-1] / norm, x) ** 0.5
-            for v in found:
-                y -= np.vdot(v, y) * v
-                beta = np.linalg.norm(y)
-            theta, s = eigh_tridiagonal(alphas, betas)
-            if beta * abs(s[-1, 0]) <= tol * max(abs(theta).max(), *np.abs(values), 0):
-                break
-            betas.append(beta)
-            x, y, back, norm = y, x, -beta / norm, beta
-        values.append(sign * theta[0])
-        residuals.append(beta * abs(s[-1, 0]))
-        if basis:
-            v = sum(c * b for c, b in zip(s[:, 0], basis, strict=True))
-            found.append(v / np.linalg.norm(v))
-    order = np.argsort(values)
-    columns = np.array(found)[order].T if vectors else None
-    return Eigensystem(np.array(values)[order], columns, np.array(residuals)[order], matvecs)
-
-
-def _combine(y: np.ndarray, a: float, x: np.ndarray) -> float:
-    x, y = x.view(float), y.view(float)
-    return sum(parallel_map(lambda r: kernels.combine(y[r[0] : r[1]], a, x[r[0] : r[1]], 1.0), split_range(len(y))))
+    k = whole_number(k, "k", minimum=1)
+    if which not in ("lowest", "highest"):
+        raise InputError(f"which must be 'lowest' or 'highest', not {which!r}.")
+    memory = None if memory is None else real_number(memory, "memory", minimum=0)
+    budget = _MATVECS_PER_LEVEL * k if max_matvecs is None else max_matvecs
+    search = Search(A, "lanczos", which, tol, seed, start, budget)
+    if k > A.shape[0]:
+        raise InputError(f"k is {k}, and a map of dimension {A.shape[0]} has no more levels than that.")
+    if k > 1:
+        search.space.reserve(least_vectors(A.shape[0], k) + (start is not None), "lanczos", "Ask for fewer levels.")
+    elif vectors:
+        search.space.reserve(4, "lanczos", "With vectors=False it needs half as much.")
+    else:
+        search.space.reserve(2, "lanczos")
+    with search.progress:
+        require_hermitian(search, "lanczos")
+        journal = Journal(checkpoint, search, k=k, which=which == "lowest", vectors=bool(vectors))
+        if k == 1:
+            return OneLevel(search, journal, bool(vectors), memory).solve()
+        return SeveralLevels(search, journal, k, bool(vectors), memory).solve()

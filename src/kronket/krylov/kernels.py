@@ -1,27 +1,50 @@
-"""Loops over a range of long vectors.
+"""Loops over a piece of long vectors.
 
-Complex vectors arrive as pairs of floats, so that each kernel is compiled once.
+Where the coefficients are real, complex vectors arrive as pairs of floats, so that the kernel is compiled once.
 """
 
 import numpy as np
 
+from kronket.runtime import simd
 from kronket.runtime.jit import kernel
+
+_CACHED_RUN = 2048  # Entries of the one vector that stay in cache while all rows pass by.
+_TILE_WIDTH = 288  # Whole packs, and no power of two, or all rows of a tile would share a few cache sets.
 
 
 @kernel
-def combine(y: np.ndarray, a: float, x: np.ndarray, b: float) -> float:
-    """Set y ← ax + by, and return the new ‖y‖²."""
+def add_multiple(y: np.ndarray, a: float, x: np.ndarray) -> float:
+    """Set y ← y + ax, and return the new ‖y‖²."""
     total = 0.0
     for i in range(len(y)):
-        entry = a * x[i] + b * y[i]
+        entry = y[i] + a * x[i]
         y[i] = entry
         total += entry * entry
     return total
 
 
 @kernel
+def add_pair(y: np.ndarray, a: complex, u: np.ndarray, b: complex, v: np.ndarray, is_first: bool) -> None:
+    """Set y ← y + au + bv. The first pair of a sum does not read y."""
+    if is_first:
+        for i in range(len(y)):
+            y[i] = a * u[i] + b * v[i]
+    else:
+        for i in range(len(y)):
+            y[i] += a * u[i] + b * v[i]
+
+
+@kernel
+def squared_norm(x: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * x[i]
+    return total
+
+
+@kernel
 def fill_random(y: np.ndarray, key: np.uint64, first: int) -> float:
-    """Set y[i] to a hash of (key, first + i), uniform in (-1, 1), and return ‖y‖². The hash is SplitMix64."""
+    """Set y[i] to the SplitMix64 hash of (key, first + i), uniform in (-1, 1), and return ‖y‖²."""
     total = 0.0
     for i in range(len(y)):
         bits = key + np.uint64(first + i) * np.uint64(0x9E3779B97F4A7C15)
@@ -31,3 +54,52 @@ def fill_random(y: np.ndarray, key: np.uint64, first: int) -> float:
         y[i] = entry
         total += entry * entry
     return total
+
+
+@kernel
+def overlaps(rows: np.ndarray, x: np.ndarray, start: int, stop: int, sums: np.ndarray) -> None:
+    """Add ⟨rows[j], x⟩, over the entries from start to stop, to sums[j]."""
+    for low in range(start, stop, _CACHED_RUN):
+        high = min(low + _CACHED_RUN, stop)
+        run = x[low:high]
+        for j in range(len(rows)):
+            row, total = rows[j, low:high], sums[j]
+            for i in range(len(run)):
+                total += row[i].conjugate() * run[i]
+            sums[j] = total
+
+
+@kernel
+def add_rows(y: np.ndarray, weights: np.ndarray, rows: np.ndarray, start: int, stop: int) -> None:
+    """Set y ← y + Σ weights[j]·rows[j] from start to stop, in the order of j: a sum in parts rounds the same."""
+    for low in range(start, stop, _CACHED_RUN):
+        high = min(low + _CACHED_RUN, stop)
+        run = y[low:high]
+        for j in range(len(rows)):
+            row, weight = rows[j, low:high], weights[j]
+            for i in range(len(run)):
+                run[i] += weight * row[i]
+
+
+@kernel
+def mix_rows(rows: np.ndarray, mixing: np.ndarray, start: int, stop: int) -> None:
+    """Set rows[j] ← Σ mixing[j, i]·rows[i] from start to stop, in place."""
+    targets, sources = mixing.shape
+    old, new = np.zeros((sources, _TILE_WIDTH)), np.empty((targets, _TILE_WIDTH))
+    zero = simd.wide_zeros(old)
+    for low in range(start, stop, _TILE_WIDTH):
+        width = min(_TILE_WIDTH, stop - low)
+        for i in range(sources):
+            row = rows[i, low : low + width]
+            for column in range(width):
+                old[i, column] = row[column]
+        for column in range(0, width, simd.length(zero)):
+            for j in range(targets):
+                total = zero
+                for i in range(sources):
+                    total = simd.add_product(total, mixing[j, i], simd.load(old, i * _TILE_WIDTH + column, zero))
+                simd.store(new, j * _TILE_WIDTH + column, total)
+        for j in range(targets):
+            row = rows[j, low : low + width]
+            for column in range(width):
+                row[column] = new[j, column]

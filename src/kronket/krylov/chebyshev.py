@@ -1,0 +1,59 @@
+"""Functions of a Hermitian map, applied to a vector as Chebyshev series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.special
+
+from kronket.krylov.vectors import Vectors
+from kronket.matrices import LinearMap
+from kronket.runtime.progress import Progress
+
+_MOST_GROWTH = 1.001
+
+
+def phase_series(t: float, centre: float, radius: float, tol: float) -> np.ndarray:
+    """The coefficients of exp(-it(centre + radius·x)) in T_k(x), to within tol on [-1, 1]."""
+    z = radius * t
+    orders = np.arange(int(abs(z) + 14 * abs(z) ** (1 / 3)) + 24)
+    powers_of_minus_i = np.array([1, -1j, -1, 1j])[orders % 4]
+    return np.exp(-1j * t * centre) * _truncated(powers_of_minus_i * scipy.special.jv(orders, z), tol)
+
+
+def decay_series(z: float, tol: float) -> np.ndarray:
+    """The coefficients of exp(-z(1 + x)) in T_k(x), to within tol on [-1, 1]."""
+    orders = np.arange(int(10 * z**0.5) + 24)
+    return _truncated((-1.0) ** orders * scipy.special.ive(orders, z), tol)
+
+
+def sum_series(
+    A: LinearMap, start: np.ndarray, centre: float, radius: float, series: Sequence[np.ndarray], progress: Progress
+) -> list[np.ndarray] | None:
+    """Σ c[k]·T_k((A - centre)/radius)·start for each series c, all from one recurrence.
+
+    The result is None if a level lies outside centre ± radius, which shows as growth of the vectors. If A and the
+    start are real, so is the recurrence, whatever the coefficients are.
+    """
+    space = Vectors(A.layout, np.result_type(A.dtype, start.dtype))
+    sums = [np.empty(len(start), np.result_type(space.dtype, c.dtype)) for c in series]
+    previous, current = space.empty(), space.scaled(1.0, start)
+    limit = _MOST_GROWTH * space.norm(current)
+    for order in range(1, max(map(len, series))):
+        factor = (1 if order == 1 else 2) / radius
+        A.multiply_add(current, previous, factor, 0.0 if order == 1 else -1.0)
+        if not space.add_multiple(previous, -factor * centre, current) <= limit:
+            return None
+        previous, current = current, previous
+        for total, c in zip(sums, series, strict=True):
+            # Two terms at a time halve the passes over the sums.
+            if order % 2 and order < len(c):
+                space.add_pair(total, c[order - 1], previous, c[order], current, is_first=order == 1)
+        progress.advance()
+    return sums
+
+
+def _truncated(bessel: np.ndarray, tol: float) -> np.ndarray:
+    """The fewest pairs of terms that leave a tail of at most tol."""
+    terms = np.concatenate([bessel[:1], 2 * bessel[1:], [0]])
+    count = max(1, int(np.sum(np.cumsum(abs(terms[::-1])) > tol)))
+    return terms[: count + count % 2]

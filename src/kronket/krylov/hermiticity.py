@@ -1,0 +1,61 @@
+"""Refuse a map that is not Hermitian."""
+
+import math
+from typing import NamedTuple
+
+from kronket.errors import EmptySectorError, InputError, NotHermitianError
+from kronket.krylov.vectors import Vectors
+from kronket.matrices import LinearMap
+
+_ROUNDING = 1e-11
+
+
+class Probe(NamedTuple):
+    """Two entries of a map between fixed random unit vectors x and y, and the typical size of such an entry.
+
+    The entries are linear in the map, and conjugate to each other if it is Hermitian.
+    """
+
+    forward: complex
+    backward: complex
+    size: float
+
+    def is_hermitian(self) -> bool:
+        return abs(self.forward - self.backward.conjugate()) <= _ROUNDING * self.size
+
+    def matches(self, other: "Probe") -> bool:
+        return all(abs(a - b) <= _ROUNDING * self.size for a, b in zip(self, other, strict=True))
+
+
+def probe(A: LinearMap, space: Vectors) -> Probe:
+    """⟨y, Ax⟩, ⟨x, Ay⟩ and their typical size, from two products on two vectors."""
+    vector, image = space.empty(), space.empty()
+    entries, sizes = [], []
+    for stream in (0, 1):
+        A.multiply_add(vector, image, 1 / space.random(0, stream, vector)[1])
+        sizes.append(space.norm(image) / math.sqrt(space.layout.size))
+        norm = space.random(0, 1 - stream, vector)[1]
+        entries.append(complex(space.overlap(vector, image)) / norm)
+    if not math.isfinite(sum(sizes)):
+        raise InputError("A product with the map gave NaN or infinity. Its entries must be finite and below 1e120.")
+    return Probe(entries[0], entries[1], max(*sizes, *map(abs, entries)))
+
+
+def require_square(A: LinearMap, purpose: str) -> None:
+    if A.shape[0] != A.shape[1]:
+        raise NotHermitianError(f"{purpose} needs a square map, and this one has the shape {A.shape}.")
+    if A.shape[0] == 0:
+        raise EmptySectorError(f"{purpose} has no states to work with: the space is empty.")
+
+
+def require_hermitian(A: LinearMap, purpose: str) -> None:
+    """Refuse A unless it is Hermitian. If the map cannot tell, two products decide."""
+    require_square(A, purpose)
+    verdict = A.is_hermitian()
+    if verdict is None:
+        verdict = probe(A, Vectors(A.layout, A.dtype)).is_hermitian()
+    if not verdict:
+        raise NotHermitianError(
+            f"{purpose} needs a Hermitian map, and this one differs from its adjoint. "
+            "Look for a term without its conjugate, or use scipy.sparse.linalg for a general matrix."
+        )

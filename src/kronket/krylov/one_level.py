@@ -1,0 +1,137 @@
+"""The lowest level: one pass of the recurrence for its value, and a second for its vector.
+
+Nothing is reorthogonalized. Orthogonality is lost only towards levels that have converged, and the run ends when the
+lowest has.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kronket.krylov.checkpoint import Journal, read_into
+from kronket.krylov.recurrence import Recurrence
+from kronket.krylov.search import Search
+from kronket.linalg.eigensystem import Eigensystem
+
+_DEFAULT_BUDGET = 512e6
+_MOST_KEPT = 2000
+_CHECKS_PER_RUN = 100
+
+
+class OneLevel:
+    """A run that holds two vectors, the eigenvector, and as many Lanczos vectors as its budget allows."""
+
+    def __init__(self, search: Search, journal: Journal, vectors: bool, memory: float | None) -> None:
+        self._search, self._space, self._journal = search, search.space, journal
+        self._wants_vector = vectors
+        useful = min(_MOST_KEPT, 2 * search.shape[0], search.max_matvecs)
+        self._kept = self._space.empty(self._space.spare(4, useful, memory, _DEFAULT_BUDGET) if vectors else 0)
+        self._kept_norms: list[float] = []
+        self._scale = 0.0
+        self._origin: np.ndarray | None = None
+        """An eigenvector that missed the tolerance, from which both passes run again."""
+        self._origin_residual = math.inf
+        self._weights = np.empty(0)
+        """The eigenvector in the Lanczos basis, once the first pass is over."""
+        self._sum: np.ndarray | None = None
+        self._recurrence: Recurrence
+        if (state := journal.resume()) is None:
+            self._rewind()
+        else:
+            self._restore(state)
+
+    def solve(self) -> Eigensystem:
+        search = self._search
+        while True:
+            if self._sum is None:
+                value, residual = self._find_value()
+                if not self._wants_vector:
+                    return search.finish([value], None, [residual], residual <= search.tol * self._scale)
+                self._sum_kept_vectors()
+            vector = self._sum_remaining_vectors()
+            value, residual = search.measure(vector, self._recurrence.previous)
+            converged = residual <= search.tol * self._scale
+            if converged or search.is_over_budget or residual > self._origin_residual / 2:
+                return search.finish([value], vector[np.newaxis], [residual], converged)
+            self._origin, self._origin_residual, self._sum, self._kept_norms = vector, residual, None, []
+            del self._recurrence
+            self._rewind()
+
+    def _rewind(self) -> None:
+        if self._origin is None:
+            self._recurrence = Recurrence(self._search, self._space, *self._search.first_vector())
+        else:
+            self._recurrence = Recurrence(self._search, self._space, self._space.scaled(1.0, self._origin))
+
+    def _find_value(self) -> tuple[float, float]:
+        search, recurrence = self._search, self._recurrence
+        while True:
+            if recurrence.steps == len(self._kept_norms) < len(self._kept):
+                self._space.scaled(1.0, recurrence.current, self._kept[recurrence.steps])
+                self._kept_norms.append(recurrence.norm)
+            recurrence.step()
+            # A check costs as much as the run is long, so long runs are checked less often.
+            is_due = recurrence.steps % (1 + recurrence.steps // _CHECKS_PER_RUN) == 0
+            if is_due or recurrence.is_exhausted or search.is_over_budget:
+                value, weights, residual = recurrence.ritz_pair(0)
+                self._scale = max(self._scale, recurrence.scale, abs(value))
+                search.record(value, residual)
+                if residual <= search.tol * self._scale or search.is_over_budget:
+                    break
+            self._journal.offer(self._state)
+        search.tridiagonal = search.tridiagonal or recurrence.tridiagonal()
+        self._weights = weights
+        return value, residual
+
+    def _sum_kept_vectors(self) -> None:
+        """Start the sum, and take the recurrence back to the last vector in it."""
+        space, recurrence, count = self._space, self._recurrence, len(self._kept_norms)
+        self._sum = np.zeros(space.layout.local_size, space.dtype)
+        if count >= 2:
+            space.add_rows(self._sum, self._weights[:count] / self._kept_norms, self._kept[:count])
+            if count < len(self._weights):
+                space.scaled(1.0, self._kept[count - 2], recurrence.previous)
+                space.scaled(1.0, self._kept[count - 1], recurrence.current)
+            recurrence.previous_norm, recurrence.norm = self._kept_norms[-2:]
+            del recurrence.alphas[count - 1 :], recurrence.betas[count - 1 :]
+        else:
+            del recurrence, self._recurrence
+            self._rewind()
+            self._add_current_vector()
+
+    def _sum_remaining_vectors(self) -> np.ndarray:
+        while self._recurrence.steps + 1 < len(self._weights):
+            self._recurrence.step()
+            if self._recurrence.norm == 0:  # Only if the map rounds differently from the first pass.
+                break
+            self._add_current_vector()
+            self._journal.offer(self._state)
+        assert self._sum is not None
+        return self._sum
+
+    def _add_current_vector(self) -> None:
+        assert self._sum is not None
+        recurrence = self._recurrence
+        weight = self._weights[recurrence.steps] / recurrence.norm
+        self._space.add_rows(self._sum, [weight], recurrence.current[np.newaxis])
+
+    def _state(self) -> dict[str, Any]:
+        """Everything but the kept vectors, which are cheaper to compute again than to write each time."""
+        recurrence = self._recurrence
+        vectors = {"current": recurrence.current, "previous": recurrence.previous}
+        optional = {"origin": self._origin, "sum": self._sum}
+        state = {f"vector_{name}": vector for name, vector in (vectors | optional).items() if vector is not None}
+        return state | recurrence.state() | {"weights": self._weights, "sizes": [self._scale, self._origin_residual]}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        def read(name: str) -> np.ndarray:
+            return read_into(self._space.empty(), state[name])
+
+        self._recurrence = Recurrence(self._search, self._space, read("vector_current"))
+        read_into(self._recurrence.previous, state["vector_previous"])
+        self._recurrence.restore(state)
+        self._origin, self._sum = (read(name) if name in state else None for name in ("vector_origin", "vector_sum"))
+        self._weights = np.array(state["weights"])
+        self._scale, self._origin_residual = np.asarray(state["sizes"]).tolist()

@@ -1,0 +1,78 @@
+"""One extreme level, by repeated multiplication."""
+
+from typing import Any
+
+import numpy as np
+
+from kronket.errors import InputError
+from kronket.krylov.bounds import SURVEY_STEPS, spectral_bounds
+from kronket.krylov.hermiticity import require_hermitian
+from kronket.krylov.recurrence import Recurrence
+from kronket.krylov.search import Search
+from kronket.linalg.eigensystem import Eigensystem
+from kronket.matrices import as_linear_map
+
+_DEFAULT_MATVECS = 100_000
+
+
+def power_method(
+    A: Any,
+    *,
+    which: str = "dominant",
+    vectors: bool = True,
+    tol: float = 1e-10,
+    seed: int = 0,
+    start: Any = None,
+    max_matvecs: int | None = None,
+) -> Eigensystem:
+    """‖A·v - λ·v‖ ≤ tol·‖A‖ for one extreme λ of a Hermitian A, from the iteration x ← (A - σ)·x.
+
+    `which` is "dominant" for the largest |λ|, with σ = 0, or "lowest" or "highest", with σ near the other end of the
+    spectrum. The pair is taken from the plane of two successive iterates, which separates λ from -λ. If both are
+    levels, the positive one is returned. The other arguments are those of `lanczos`, which is much faster.
+    """
+    if which not in ("dominant", "lowest", "highest"):
+        raise InputError(f"which must be 'dominant', 'lowest' or 'highest', not {which!r}.")
+    budget = _DEFAULT_MATVECS if max_matvecs is None else max_matvecs
+    search = Search(as_linear_map(A), "power_method", which, tol, seed, start, budget)
+    search.space.reserve(3, "power_method")
+    with search.progress:
+        require_hermitian(search, "power_method")
+        vector, scale = _iterate(search, which == "dominant")
+        value, residual = search.measure(vector, search.space.empty())
+    return search.finish([value], vector[np.newaxis] if vectors else None, [residual], residual <= search.tol * scale)
+
+
+def _shift_and_scale(search: Search) -> tuple[float, float]:
+    """A σ that makes the lowest level dominant. Any beyond the middle does, and a nearer one converges faster."""
+    survey = Recurrence(search, search.space, *search.space.random(search.seed, 0))
+    survey.run(min(SURVEY_STEPS, search.max_matvecs))
+    lowest, highest = spectral_bounds(survey)
+    return lowest + 0.7 * (highest - lowest), survey.scale
+
+
+def _iterate(search: Search, is_dominant: bool) -> tuple[np.ndarray, float]:
+    """The eigenvector, not normalized, and the scale of the spectrum."""
+    space = search.space
+    shift, scale = (0.0, 0.0) if is_dominant else _shift_and_scale(search)
+    x, norm = search.first_vector()
+    while True:
+        # Two Lanczos steps are two multiplications, in an orthonormal basis x, v₁, v₂.
+        plane = Recurrence(search, space, space.scaled(1 / norm, x, x).copy())
+        plane.run(2)
+        values, columns = plane.ritz_pairs()
+        scale = max(scale, float(abs(values).max()))
+        pick = -1 if is_dominant and values[-1] >= -values[0] - search.tol * scale else 0
+        residual = plane.norm * abs(columns[-1, pick])
+        search.record(values[pick], residual)
+        if plane.steps == 1:
+            return x, scale
+        if residual <= search.tol * scale / 2 or plane.is_exhausted or search.is_over_budget:
+            space.scaled(columns[0, pick], x, x)
+            space.add_multiple(x, columns[1, pick] / plane.previous_norm, plane.previous)
+            return x, scale
+        first, second = (np.array(plane.alphas) - shift) / scale
+        space.scaled(first**2 + (plane.betas[0] / scale) ** 2, x, x)
+        space.add_multiple(x, (first + second) / scale, plane.previous)
+        norm = space.add_multiple(x, plane.betas[0] / scale / scale, plane.current)
+        del plane

@@ -1,0 +1,87 @@
+"""The three-term Lanczos recurrence, on two vectors."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh_tridiagonal
+
+from kronket.errors import InputError
+from kronket.krylov.vectors import Vectors
+from kronket.matrices import LinearMap
+
+_BREAKDOWN = 1e-14
+_SMALLEST_SCALE = 1e-120
+
+
+class Recurrence:
+    """β[j]·v[j+1] = A·v[j] - α[j]·v[j] - β[j-1]·v[j-1], from v[0] = start/norm. It overwrites `start`.
+
+    The newest vectors are `current`/`norm` and `previous`/`previous_norm`. They are stored without normalizing them,
+    so a step is one fused product and one more pass.
+    """
+
+    def __init__(self, A: LinearMap, space: Vectors, start: np.ndarray, norm: float = 1.0) -> None:
+        self._A, self._space = A, space
+        self.current, self.norm = start, norm
+        self.previous, self.previous_norm = space.empty(), 1.0
+        self.alphas: list[float] = []
+        self.betas: list[float] = []
+        self.scale = 0.0
+        """The largest ‖A·v[j]‖ so far, which is at most ‖A‖."""
+
+    @property
+    def steps(self) -> int:
+        return len(self.alphas)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the vectors so far span an invariant subspace, so that the next would be rounding noise."""
+        return self.steps > 0 and self.norm <= _BREAKDOWN * self.scale
+
+    def step(self) -> None:
+        x, y = self.current, self.previous
+        back = self.betas[-1] if self.betas else 0.0
+        alpha = self._A.multiply_add(x, y, 1 / self.norm, -back / self.previous_norm) / self.norm
+        beta = self._space.add_multiple(y, -alpha / self.norm, x)
+        size = math.hypot(back, alpha, beta)
+        if not math.isfinite(size):
+            raise InputError("A product with the map gave NaN or infinity. Its entries must be finite and below 1e120.")
+        self.scale = max(self.scale, size)
+        if self.scale < _SMALLEST_SCALE and (alpha or not self._space.layout.least(int(not y.any()))):
+            raise InputError("The map's entries are below 1e-120, where their squares underflow. Change its unit.")
+        self.alphas.append(alpha)
+        self.betas.append(beta)
+        self.previous, self.previous_norm, self.current, self.norm = x, self.norm, y, beta
+
+    def run(self, steps: int) -> None:
+        """Go on until `steps` steps are done in all, or the space is exhausted."""
+        while self.steps < steps and not self.is_exhausted:
+            self.step()
+
+    def tridiagonal(self) -> tuple[np.ndarray, np.ndarray]:
+        """The diagonal and the off-diagonal of A in the basis so far."""
+        return np.array(self.alphas), np.array(self.betas[:-1])
+
+    def ritz_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues of the tridiagonal matrix in ascending order, and its eigenvectors as columns."""
+        return self._solve(lapack_driver="stev")
+
+    def ritz_pair(self, index: int) -> tuple[float, np.ndarray, float]:
+        """One Ritz value, its vector's coefficients and its residual, in linear time."""
+        values, columns = self._solve(select="i", select_range=(index, index))
+        return float(values[0]), columns[:, 0], self.betas[-1] * abs(float(columns[-1, 0]))
+
+    def state(self) -> dict[str, Any]:
+        """All that `restore` needs besides the two vectors."""
+        return {"alphas": self.alphas, "betas": self.betas, "norms": [self.norm, self.previous_norm, self.scale]}
+
+    def restore(self, state: Any) -> None:
+        self.alphas, self.betas, norms = (np.asarray(state[name]).tolist() for name in ("alphas", "betas", "norms"))
+        self.norm, self.previous_norm, self.scale = norms
+
+    def _solve(self, **options: Any) -> tuple[np.ndarray, np.ndarray]:
+        unit = self.scale or 1.0
+        diagonal, off_diagonal = self.tridiagonal()
+        values, columns = eigh_tridiagonal(diagonal / unit, off_diagonal / unit, check_finite=False, **options)
+        return values * unit, columns

@@ -1,0 +1,199 @@
+"""The k lowest levels, by thick-restart Lanczos with locking.
+
+One Krylov sequence holds one copy of each level. So the search runs in rounds, each from a new random vector that is
+orthogonal to the locked eigenvectors, until a round finds nothing below level k.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from kronket.krylov.checkpoint import Journal, read_into
+from kronket.krylov.level_filter import LevelFilter, choose_filter
+from kronket.krylov.recurrence import Recurrence
+from kronket.krylov.search import Search
+from kronket.krylov.vectors import EPSILON
+from kronket.linalg.eigensystem import Eigensystem
+
+_SURVEY_STEPS = 40
+_SHORT_VECTOR = 1000  # Up to this dimension, orthogonalizing costs less than a filter would save.
+_PATIENCE = 60  # Steps after which a round that sees no level below the filter's band gives up the filter.
+_HIDDEN_AMPLITUDE = 1e-6
+
+
+def least_vectors(dimension: int, k: int) -> int:
+    """The k results, a basis of four, its next vector and one for scratch."""
+    return min(k + 4, dimension) + 2
+
+
+class SeveralLevels:
+    """The rows are the locked eigenvectors, then the basis, then its next vector. The last row is scratch."""
+
+    def __init__(self, search: Search, journal: Journal, k: int, vectors: bool, memory: float | None) -> None:
+        self._search, self._space, self._journal, self._k = search, search.space, journal, k
+        self._wants_vectors = vectors
+        self._dimension = search.shape[0]
+        self._levels = np.empty(0)
+        """The values of the locked rows."""
+        self._projection = np.zeros((1, 1))
+        """The filtered map in the basis. Its last row couples the basis to the next vector."""
+        self._round = self._round_steps = 0
+        self._round_lowest = math.inf
+        """The lowest level that this round has locked."""
+        if (state := journal.resume()) is not None:
+            self._restore(state)
+            return
+        self._filter, self._scale = self._survey()
+        least = least_vectors(self._dimension, k)
+        ideal = min(2 * k + (100 if self._dimension <= _SHORT_VECTOR else 16), self._dimension) + 2
+        self._rows = self._space.empty(least + self._space.spare(least + 1, ideal - least, memory))
+        norm = search.first_vector(self._rows[0])[1]
+        self._space.scaled(1 / norm, self._rows[0], self._rows[0])
+
+    @property
+    def _size(self) -> int:
+        return len(self._projection) - 1
+
+    def solve(self) -> Eigensystem:
+        while True:
+            self._extend()
+            is_full = len(self._levels) + self._size + 2 == len(self._rows)
+            is_exhausted = self._projection[-1, -2] == 0
+            # The small eigenproblem is solved only as often as the long vectors dwarf it.
+            is_due = self._round_steps % (1 + self._size**2 // self._dimension) == 0
+            if is_full or is_exhausted or is_due or self._search.is_over_budget:
+                if self._review(is_full, is_exhausted):
+                    return self._finish(is_complete=True)
+                if self._search.is_over_budget:
+                    return self._give_up()
+            self._journal.offer(self._state)
+
+    def _survey(self) -> tuple[LevelFilter, float]:
+        search = self._search
+        survey = Recurrence(search, self._space, *self._space.random(search.seed, 0))
+        survey.run(min(_SURVEY_STEPS, self._dimension, search.max_matvecs))
+        search.tridiagonal = survey.tridiagonal()
+        is_long = self._dimension > _SHORT_VECTOR
+        scale = float(abs(survey.ritz_pairs()[0]).max())
+        return choose_filter(survey, self._dimension, self._k) if is_long else LevelFilter(), scale
+
+    def _extend(self) -> None:
+        """Take the next vector into the basis, and find the one after it."""
+        space, rows, size = self._space, self._rows, self._size
+        last = len(self._levels) + size
+        new = rows[last + 1]
+        self._filter.apply(self._search, space, rows[last], new, rows[-1])
+        # The large parts go first, so that one pass over the whole basis is enough for the rest.
+        recent = rows[last - min(size, 1) : last + 1]
+        parts = space.overlaps(recent, new)
+        space.add_rows(new, -parts, recent)
+        norm = space.orthogonalize(new, rows[: last + 1]) if last + 1 < self._dimension else 0.0
+        if norm <= EPSILON * max(abs(parts[-1]), abs(self._projection).max()):
+            norm = 0.0
+        else:
+            space.scaled(1 / norm, new, new)
+        self._projection = np.pad(self._projection, (0, 1))
+        self._projection[size:, size] = parts[-1].real, norm
+        self._round_steps += 1
+
+    def _ritz_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        return scipy.linalg.eigh(self._projection[:-1, :-1], lower=True, driver="ev")
+
+    def _review(self, is_full: bool, is_exhausted: bool) -> bool:
+        """Lock, restart or begin a round, as the Ritz pairs demand. Return whether all k levels are certain."""
+        values, columns = self._ritz_pairs()
+        levels, residuals = self._filter.undo(values, abs(self._projection[-1, -2] * columns[-1]))
+        margin = max(self._search.tol, 10 * EPSILON) * self._scale
+        # The errors of locked vectors add to the residuals of later ones.
+        is_converged = residuals <= self._search.tol * self._scale / (2 * math.sqrt(self._k))
+        rank = np.searchsorted(np.sort(self._levels), levels + margin, side="right") + np.arange(len(levels))
+        wanted = int(np.sum((rank < self._k) & np.isfinite(levels)))
+        ready = int(np.cumprod(is_converged[:wanted]).sum())
+        if math.isfinite(levels[watched := min(ready, len(levels) - 1)]):
+            self._search.record(levels[watched], residuals[watched])
+
+        if ready == wanted and (wanted or self._round_lowest < math.inf):
+            self._restart(values, columns, levels[:ready], ready)
+            is_random = self._round > 0 or self._search.start is None
+            is_last = is_random and self._round_lowest >= self._levels.max() - margin
+            if len(self._levels) == self._k and (is_last or self._k == self._dimension):
+                return True
+            self._begin_round()
+        elif not wanted and math.isfinite(levels[0]) and self._is_clear(levels[0], residuals[0], is_converged[0]):
+            return True
+        elif levels[0] == math.inf and (is_exhausted or self._round_steps >= _PATIENCE):
+            self._filter = LevelFilter()
+            self._begin_round()
+        elif is_full:
+            keep = min(self._size - 2, wanted + (self._size - wanted) // 3 + 1)
+            self._restart(values, columns, levels[:ready], max(keep, ready))
+        return False
+
+    def _is_clear(self, level: float, residual: float, is_converged: bool) -> bool:
+        """Whether the lowest Ritz pair of a new round shows that nothing is left below level k.
+
+        A lower level would have grown faster than this one from the same random start, and its amplitude in the Ritz
+        vector is at most residual/distance.
+        """
+        return is_converged or residual <= _HIDDEN_AMPLITUDE * (level - self._levels.max())
+
+    def _restart(self, values: np.ndarray, columns: np.ndarray, found: np.ndarray, keep: int) -> None:
+        """Shrink the basis to its `keep` lowest Ritz vectors, and lock the first of them in place of higher levels."""
+        locked, size = len(self._levels), self._size
+        staying = np.sort(np.argsort(self._levels, kind="stable")[: self._k - len(found)])
+        unmoved = int(np.sum(staying == np.arange(len(staying))))
+        mixing = scipy.linalg.block_diag(np.eye(locked)[staying], columns[:, :keep].T, 1.0)
+        self._space.mix_rows(self._rows[unmoved : locked + size + 1], mixing[unmoved:, unmoved:])
+        coupling = self._projection[-1, -2] * columns[-1, len(found) : keep]
+        self._projection = np.diag([*values[len(found) : keep], 0.0])
+        self._projection[-1, :-1] = coupling
+        self._levels = np.concatenate([self._levels[staying], found])
+        self._round_lowest = found.min(initial=self._round_lowest)
+
+    def _begin_round(self) -> None:
+        self._round, self._round_steps, self._round_lowest = self._round + 1, 0, math.inf
+        self._projection = np.zeros((1, 1))
+        row = len(self._levels)
+        vector = self._space.random(self._search.seed, self._round, self._rows[row])[0]
+        self._space.scaled(1 / self._space.orthogonalize(vector, self._rows[:row]), vector, vector)
+
+    def _give_up(self) -> Eigensystem:
+        """Raise, with the locked pairs and the best unconverged ones."""
+        if missing := min(self._k - len(self._levels), self._size):
+            values, columns = self._ritz_pairs()
+            self._restart(values, columns, values[:missing], missing)
+        return self._finish(is_complete=False)
+
+    def _finish(self, is_complete: bool) -> Eigensystem:
+        search, count = self._search, len(self._levels)
+        values, residuals = np.reshape([search.measure(self._rows[i], self._rows[-1]) for i in range(count)], (-1, 2)).T
+        order = search.ascending(values)
+        converged = is_complete and bool(residuals.max() <= search.tol * self._scale)
+        if not self._wants_vectors:
+            return search.finish(values[order], None, residuals[order], converged)
+        self._space.mix_rows(self._rows, np.eye(count)[order])
+        with suppress(ValueError):  # Shrinking in place frees the basis without a copy, unless a view of it is alive.
+            self._rows.resize((count, self._rows.shape[1]))
+        return search.finish(values[order], self._rows[:count], residuals[order], converged)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "vector_rows": self._rows[: len(self._levels) + self._size + 1],
+            "levels": self._levels,
+            "projection": self._projection,
+            "counts": [len(self._rows), self._round, self._round_steps, self._filter.degree],
+            "sizes": [self._scale, self._round_lowest, self._filter.centre, self._filter.radius],
+        }
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        self._levels, self._projection = np.array(state["levels"]), np.array(state["projection"])
+        capacity, self._round, self._round_steps, degree = np.asarray(state["counts"]).tolist()
+        self._scale, self._round_lowest, centre, radius = np.asarray(state["sizes"]).tolist()
+        self._filter = LevelFilter(degree, centre, radius)
+        self._space.reserve(capacity, "Resuming this checkpoint")
+        self._rows = self._space.empty(capacity)
+        read_into(self._rows[: len(self._levels) + self._size + 1], state["vector_rows"])

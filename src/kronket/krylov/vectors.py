@@ -1,0 +1,157 @@
+"""Arithmetic on long vectors, on all threads and over all processes."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kronket.errors import InputError
+from kronket.krylov import kernels
+from kronket.matrices.linear_map import Layout
+from kronket.runtime.checks import double_array
+from kronket.runtime.memory import available_memory, require_memory
+from kronket.runtime.threads import parallel_map, split_range
+
+Result = TypeVar("Result")
+
+EPSILON = float(np.finfo(float).eps)
+_LEAST_WORK = 1 << 17
+_MOST_WORK = 1 << 25
+_SAFE_SQUARES = (1e-200, 1e200)
+_MILD_CANCELLATION = 0.7
+
+
+class Vectors:
+    """The vectors of one layout and dtype. An array holds this process's entries, and a basis is an array of rows.
+
+    BLAS is avoided: its threads spin after each call, on the cores that the next product needs.
+    """
+
+    def __init__(self, layout: Layout, dtype: Any) -> None:
+        self.layout, self.dtype = layout, np.dtype(dtype)
+        self.nbytes = layout.local_size * self.dtype.itemsize
+
+    def empty(self, *rows: int) -> np.ndarray:
+        return np.empty((*rows, self.layout.local_size), self.dtype)
+
+    def reserve(self, needed: int, purpose: str, advice: str = "") -> None:
+        """Refuse the job unless `needed` vectors fit."""
+        require_memory(
+            needed * self.nbytes, f"{purpose}, with {needed} vectors of {self.layout.size:,} entries,", advice
+        )
+
+    def spare(self, needed: int, useful: int, memory: float | None, default: float = math.inf) -> int:
+        """How many of `useful` vectors fit beside the `needed` ones, in `memory` bytes, on every process.
+
+        Without `memory`, they get a quarter of what is available, and at most `default` bytes.
+        """
+        if memory is None and useful * self.nbytes < _MOST_WORK >> 5:
+            return self.layout.least(useful)  # Asking the system would take longer than the job.
+        available = available_memory()
+        budget = min(available / 4, default) if memory is None else memory
+        budget = min(budget, 0.9 * available - needed * self.nbytes)
+        return self.layout.least(max(0, min(useful, int(budget // self.nbytes))) if self.nbytes else useful)
+
+    def random(self, seed: int, stream: int, out: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+        """A vector that depends only on the seed, the stream and the global index, and its norm."""
+        out = self.empty() if out is None else out
+        key = np.random.SeedSequence([stream, seed]).generate_state(1, np.uint64)[0]
+        y, first = _floats(out), self.layout.start * self.dtype.itemsize // 8
+        return out, self._root(_in_pieces(lambda a, b: kernels.fill_random(y[a:b], key, first + a), len(y)))
+
+    def unit(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """x/‖x‖ as a new vector, and ‖x‖, however large or small the entries are. Zero stays zero."""
+        y, scale = self.scaled(1.0, x), 1.0
+        norm = self.norm(y)
+        if not _SAFE_SQUARES[0] < norm * norm < _SAFE_SQUARES[1]:
+            scale = float(self.layout.total(max(_floats(y).max(initial=0), -_floats(y).min(initial=0))))
+            if scale == 0:
+                return y, 0.0
+            _floats(y)[:] /= scale
+            norm = self.norm(y)
+        return self.scaled(1 / norm, y, y), norm * scale
+
+    def scaled(self, a: complex, x: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """ax, in `out` if that is given."""
+        y = self.empty() if out is None else out
+        _in_pieces(lambda low, high: np.multiply(x[low:high], a, out=y[low:high]), len(y))
+        return y
+
+    def norm(self, x: np.ndarray) -> float:
+        x = _floats(x)
+        return self._root(_in_pieces(lambda low, high: kernels.squared_norm(x[low:high]), len(x)))
+
+    def add_multiple(self, y: np.ndarray, a: float, x: np.ndarray) -> float:
+        """Set y ← y + ax, and return the new ‖y‖."""
+        x, y, a = _floats(x), _floats(y), float(a)
+        return self._root(_in_pieces(lambda low, high: kernels.add_multiple(y[low:high], a, x[low:high]), len(y)))
+
+    def add_pair(self, y: np.ndarray, a: complex, u: np.ndarray, b: complex, v: np.ndarray, is_first: bool) -> None:
+        """Set y ← y + au + bv, where y may be complex though u and v are real. The first pair does not read y."""
+        a, b = y.dtype.type(a), y.dtype.type(b)
+        _in_pieces(lambda i, j: kernels.add_pair(y[i:j], a, u[i:j], b, v[i:j], is_first), len(y))
+
+    def add_rows(self, y: np.ndarray, weights: Any, rows: np.ndarray) -> None:
+        """Set y ← y + Σ weights[j]·rows[j]."""
+        weights = np.array(weights, self.dtype)
+        _in_pieces(lambda low, high: kernels.add_rows(y, weights, rows, low, high), len(y), len(rows))
+
+    def mix_rows(self, rows: np.ndarray, mixing: np.ndarray) -> None:
+        """Set rows[j] ← Σ mixing[j, i]·rows[i] in place, for real coefficients."""
+        rows, mixing = _floats(rows), np.array(mixing, float, order="C")
+        if len(mixing):
+            _in_pieces(lambda low, high: kernels.mix_rows(rows, mixing, low, high), rows.shape[1], mixing.size // 4)
+
+    def overlaps(self, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """⟨rows[j], x⟩ for every j."""
+
+        def partial_sums(low: int, high: int) -> np.ndarray:
+            sums = np.zeros(len(rows), self.dtype)
+            kernels.overlaps(rows, x, low, high, sums)
+            return sums
+
+        return self.layout.total(sum(_in_pieces(partial_sums, len(x), len(rows))))
+
+    def overlap(self, x: np.ndarray, y: np.ndarray) -> complex:
+        """⟨x, y⟩."""
+        return self.overlaps(x[np.newaxis], y)[0]
+
+    def orthogonalize(self, y: np.ndarray, rows: np.ndarray) -> float:
+        """Remove from y its parts along orthonormal rows. Return the new ‖y‖, or 0 if y lay in their span."""
+        for _ in range(4):
+            parts = self.overlaps(rows, y)
+            self.add_rows(y, -parts, rows)
+            norm = self.norm(y)
+            if norm >= _MILD_CANCELLATION * math.hypot(norm, *abs(parts)):
+                return norm
+        return 0.0
+
+    def _root(self, squares: list[float]) -> float:
+        return math.sqrt(self.layout.total(sum(squares)))
+
+
+def checked_vector(values: Any, layout: Layout, name: str) -> np.ndarray:
+    """This process's part of a caller's vector. It may be the caller's own array, so it must not be written to."""
+    vector = double_array(values, name)
+    if vector.shape not in [(layout.local_size,), (layout.local_size, 1)]:
+        raise InputError(f"{name} must have {layout.local_size} entries, and it has the shape {vector.shape}.")
+    return vector.reshape(-1)
+
+
+def real_if_possible(vector: np.ndarray, layout: Layout) -> np.ndarray:
+    """The real part, if no process has an imaginary part. A real product costs half as much."""
+    is_real = vector.dtype.kind == "f" or not vector.imag.any()
+    return vector.real if layout.least(int(is_real)) else vector.astype(complex, copy=False)
+
+
+def _floats(array: np.ndarray) -> np.ndarray:
+    return array.view(np.float64)
+
+
+def _in_pieces(function: Callable[[int, int], Result], size: int, work_per_entry: int = 1) -> list[Result]:
+    """`function(start, stop)` for pieces of `range(size)`. There is always at least one."""
+    if size * work_per_entry <= _LEAST_WORK:
+        return [function(0, size)]
+    pieces = split_range(size, max(_LEAST_WORK // work_per_entry, 1024), _MOST_WORK // work_per_entry)
+    return parallel_map(lambda piece: function(*piece), pieces)
