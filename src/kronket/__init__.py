@@ -10,13 +10,16 @@ __version__ = "0.1.0"
 
 _NAMES = {
     "algebra": "Boson Electron Fermion Operator Site Space Spin commutator operators",
-    "engines": "block_matrix linear_operator matrix",
+    "engines": "block_matrix linear_operator matrix reachable_sector",
     "errors": "KronketError",
     "krylov": "lanczos power_method",
     "lattices": "Permutation SpinFlip",
     "linalg": "Eigensystem eigh",
     "matrices": "BandedMatrix BlockMatrix CSRMatrix",
-    "physics": "State apply expect ground_state product_state",
+    "physics.actions": "apply expect",
+    "physics.entanglement": "entanglement_entropy",
+    "physics.ground": "ground_state",
+    "physics.state": "State matrix_element product_state",
     "runtime.memory": "set_memory_limit",
     "runtime.progress": "set_progress",
     "runtime.threads": "set_thread_count thread_count",

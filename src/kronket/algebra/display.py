@@ -32,7 +32,9 @@ def _sum(
             coefficient /= local.spelled_scale if local.spelling else 1
         product = times.join(symbol for index, local in string for symbol in factor(index, local))
         prefix = number(coefficient)
-        shown.append(prefix[:-1] + product if product and prefix in ("1", "-1") else prefix + (product and times + product))
+        shown.append(
+            prefix[:-1] + product if product and prefix in ("1", "-1") else prefix + (product and times + product)
+        )
     if len(terms) > _MOST_TERMS:
         shown.append(more.format(len(terms) - _MOST_TERMS))
     return " + ".join(shown).replace(" + -", " - ") or "0"

@@ -63,7 +63,9 @@ def factor_adjoint(site: Site, factor: Factor) -> Scaled:
 
 
 @lru_cache(maxsize=4096)
-def _product(site: Site, left: Factor, right: Factor, left_names: tuple[str, ...], right_names: tuple[str, ...]) -> Scaled:
+def _product(
+    site: Site, left: Factor, right: Factor, left_names: tuple[str, ...], right_names: tuple[str, ...]
+) -> Scaled:
     product = left.matrix @ right.matrix
     product[abs(product) <= ROUNDING * (abs(left.matrix) @ abs(right.matrix))] = 0
     is_readable = left_names and right_names and len(left_names + right_names) <= 6

@@ -42,7 +42,10 @@ class Grading:
         self.moduli = tuple(int((m or 0) / unit) for m, unit in zip(moduli.values(), self.units, strict=True))
         self.local: dict[Site, tuple[Charge, ...]] = {
             site: tuple(
-                reduced([int(local[site][state] / unit) for local, unit in zip(values, self.units, strict=True)], self.moduli)
+                reduced(
+                    [int(local[site][state] / unit) for local, unit in zip(values, self.units, strict=True)],
+                    self.moduli,
+                )
                 for state in range(site.dimension)
             )
             for site in space.kinds
@@ -151,7 +154,10 @@ def _local_values(space: Space, name: str) -> dict[Site, list[Fraction]]:
         raise InputError(f"{space} has no charge {name}. Its charges are: {', '.join(space.charge_names) or 'none'}.")
     return {
         site: [
-            sum((weight * site.charges[charge][state] for charge, weight in weights if charge in site.charges), Fraction())
+            sum(
+                (weight * site.charges[charge][state] for charge, weight in weights if charge in site.charges),
+                Fraction(),
+            )
             for state in range(site.dimension)
         ]
         for site in space.kinds

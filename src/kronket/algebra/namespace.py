@@ -54,7 +54,9 @@ class Operators:
         def local_operator(site: int) -> Operator:
             kind = self.space.sites[index := self.space.site_index(site)]
             if name not in kind.operators:
-                raise UnknownNameError(f"Site {index} is a {kind}, which has no {name}, only: {' '.join(kind.operators)}.")
+                raise UnknownNameError(
+                    f"Site {index} is a {kind}, which has no {name}, only: {' '.join(kind.operators)}."
+                )
             return Operator(self.space, on_site(index, named_parts(kind, name)))
 
         self.__dict__[name] = local_operator

@@ -34,7 +34,9 @@ class Site:
         spin_flip: Any = None,
         name: str = "Site",
     ) -> None:
-        self._operators = {key: local_matrix(value, f"The matrix {key}") for key, value in _named(operators, "operators")}
+        self._operators = {
+            key: local_matrix(value, f"The matrix {key}") for key, value in _named(operators, "operators")
+        }
         self._charges = {
             key: tuple(rational(value, f"The charge {key}") for value in np.ravel(values).tolist())
             for key, values in _named({} if charges is None else charges, "charges")

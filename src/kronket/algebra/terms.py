@@ -44,7 +44,9 @@ def on_site(index: int, parts: Iterable[Scaled]) -> Terms:
 def multiply(space: Space, left: Terms, right: Terms) -> Terms:
     if len(left) * len(right) > _MOST_TERMS_SPELLED_OUT:
         left, right = _merged_if_local(space, left), _merged_if_local(space, right)
-        require_memory(len(left) * len(right) * _BYTES_PER_TERM, f"The product of {len(left):,} by {len(right):,} terms")
+        require_memory(
+            len(left) * len(right) * _BYTES_PER_TERM, f"The product of {len(left):,} by {len(right):,} terms"
+        )
     return collect(string_product(space, a, b, x * y) for a, x in left.items() for b, y in right.items())
 
 

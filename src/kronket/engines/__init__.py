@@ -1,1 +1,7 @@
 """Operator × sector → linear map, matrix-free or stored."""
+
+from kronket.engines.blocks import block_matrix
+from kronket.engines.maps import linear_operator, matrix
+from kronket.engines.reachable import reachable_sector
+
+__all__ = ["block_matrix", "linear_operator", "matrix", "reachable_sector"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from kronket.algebra.factor import Factor
 from kronket.algebra.terms import Term
+from kronket.runtime.jit import inner_loop
 
 
 class PackedTerms(NamedTuple):
@@ -39,8 +40,9 @@ def pack_terms(terms: Sequence[Term]) -> PackedTerms:
     )
 
 
-def is_real(terms: PackedTerms) -> bool:
-    return not (terms.coefficient.imag.any() or terms.value.imag.any())
+def are_real(terms: Sequence[Term]) -> bool:
+    factors = {factor for string, _ in terms for _, factor in string}
+    return not any(c.imag for _, c in terms) and all(np.isrealobj(factor.matrix) for factor in factors)
 
 
 def is_diagonal(factor: Factor) -> bool:
@@ -57,3 +59,26 @@ def starts_of(lengths: Sequence[int] | np.ndarray) -> np.ndarray:
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
+
+
+@inner_loop
+def first_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
+    """Pick the first entry in each factor's row, if all have one."""
+    for position in range(size):
+        row = terms.first_row[first + position] + state[terms.site[first + position]]
+        entry[position] = terms.entry_start[row]
+        if entry[position] == terms.entry_start[row + 1]:
+            return False
+    return True
+
+
+@inner_loop
+def next_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
+    """Step through the factors' entries like an odometer."""
+    for position in range(size):
+        row = terms.first_row[first + position] + state[terms.site[first + position]]
+        entry[position] += 1
+        if entry[position] < terms.entry_start[row + 1]:
+            return True
+        entry[position] = terms.entry_start[row]
+    return False

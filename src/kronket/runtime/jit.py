@@ -28,4 +28,6 @@ def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inner_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """A subroutine that allocates nothing. It counts no references, which threads sharing an array would fight over."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(
+        function
+    )

@@ -6,6 +6,7 @@ which LLVM maps onto whatever the processor has. Nothing is bounds-checked, and 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -13,6 +14,21 @@ from numba.extending import intrinsic, models, register_model
 
 _DOUBLE = ir.DoubleType()
 _FUSABLE = ("contract", "nsz")
+_CACHE_LINE = 64
+
+
+def aligned_empty(size: int, dtype: Any) -> np.ndarray:
+    """An array that starts on a cache line, so that no pack straddles two."""
+    length = size * np.dtype(dtype).itemsize
+    raw = np.empty(length + _CACHE_LINE, np.uint8)
+    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
+    return raw[start : start + length].view(dtype)
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    copy = aligned_empty(array.size, array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 class Pack(types.Type):
@@ -112,7 +128,10 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address, word = _address(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), [address, word(0), word(3), word(1)])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"),
+            [address, word(0), word(3), word(1)],
+        )
 
     return types.void(array, index), generate
 
@@ -131,7 +150,9 @@ def add_product(typing: Any, total: Any, factor: Any, pack: Any) -> Any:
         number = context.make_complex(builder, factor, weight)
         sum_ = _multiply_add(builder, sum_, _repeat(builder, [number.real], pack.doubles), vector)
         swapped = _shuffle(builder, vector, vector, [position ^ 1 for position in range(pack.doubles)])
-        return _multiply_add(builder, sum_, _repeat(builder, [builder.fneg(number.imag), number.imag], pack.doubles), swapped)
+        return _multiply_add(
+            builder, sum_, _repeat(builder, [builder.fneg(number.imag), number.imag], pack.doubles), swapped
+        )
 
     fits = factor in (types.float64, Pack(pack.length, False)) or (factor == types.complex128 and pack.is_complex)
     return (pack(total, factor, pack), generate) if fits and total == pack else None
@@ -150,7 +171,9 @@ def halves(typing: Any, pack: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         ranges = [list(range(start, start + half)) for start in (0, half)]
-        return context.make_tuple(builder, pair, [_shuffle(builder, arguments[0], arguments[0], span, pack.parts) for span in ranges])
+        return context.make_tuple(
+            builder, pair, [_shuffle(builder, arguments[0], arguments[0], span, pack.parts) for span in ranges]
+        )
 
     return pair(pack), generate
 
@@ -165,7 +188,43 @@ def transpose(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             [_shuffle(builder, *rows[start : start + 2], picks, a.parts) for start in (0, 2)]
             for picks in ([0, 4, 2, 6], [1, 5, 3, 7])
         )
-        packs = [_shuffle(builder, *pair, picks, a.parts) for picks in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in (even, odd)]
+        packs = [
+            _shuffle(builder, *pair, picks, a.parts) for picks in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in (even, odd)
+        ]
         return context.make_tuple(builder, columns, packs)
 
     return (columns(a, a, a, a), generate) if a.length == 4 else None
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@intrinsic
+def xor(typing: Any, a: Any, b: Any) -> Any:
+    """The exclusive or of the bits of two packs."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = [builder.bitcast(pack, ir.VectorType(ir.IntType(64), a.doubles)) for pack in arguments]
+        return builder.bitcast(builder.xor(*words), arguments[0].type)
+
+    return a(a, a), generate
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return a(a, a), lambda context, builder, signature, arguments: _smaller(builder, *arguments)
+
+
+@intrinsic
+def least_bits(typing: Any, pack: Any) -> Any:
+    """The bits of the least entry of a real pack, whose length is a power of two."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, size = arguments[0], pack.length
+        while size := size // 2:
+            parts = [_shuffle(builder, vector, vector, list(range(start, start + size))) for start in (0, size)]
+            vector = _smaller(builder, *parts)
+        return builder.bitcast(vector, ir.IntType(64))
+
+    return types.uint64(pack), generate

@@ -91,6 +91,14 @@ class ChargeBasis:
             nodes = nodes[nodes >= 0]
         return nodes
 
+    def full_indices(self) -> np.ndarray:
+        """The index of each configuration in the whole space, which must have fewer than 2^63 states."""
+        nodes = indices = np.zeros(1 if self.dimension else 0, np.int64)
+        for size in self.space.dimensions:
+            children = self.paths.child[nodes, :size]
+            nodes, indices = children[children >= 0], (indices[:, None] * size + np.arange(size))[children >= 0]
+        return indices
+
     def _chunks(self, size: int) -> list[tuple[int, int]]:
         return split_range(size, (1 << 18) // len(self.space), (1 << 24) // len(self.space))
 
@@ -100,7 +108,9 @@ class ChargeBasis:
         is_allowed = np.array([self.allows(tuple(total)) for total in last_charges.tolist()], bool)
         width = max(self.space.dimensions)
         counts = np.where(is_allowed, 1, 0).astype(object)
-        layers = [(np.full((is_allowed.sum(), width), -1), np.zeros((is_allowed.sum(), width), object), counts[is_allowed])]
+        layers = [
+            (np.full((is_allowed.sum(), width), -1), np.zeros((is_allowed.sum(), width), object), counts[is_allowed])
+        ]
         for child in reversed(children):
             # Number only the nodes that lead somewhere; the appended entry serves child = -1.
             renumbered = np.append(np.where(counts > 0, np.cumsum(counts > 0) - 1, -1), -1)
@@ -114,7 +124,11 @@ class ChargeBasis:
         child, skipped, count = (np.concatenate(part) for part in zip(*layers, strict=True))
         child = np.where(child < 0, -1, child + np.repeat(starts[1:], np.diff(starts))[:, None])
         dtype = np.int64 if count[0] < 2**63 else object
-        return Paths(child.astype(np.int32), skipped.astype(dtype), count.astype(dtype)), starts, last_charges[is_allowed]
+        return (
+            Paths(child.astype(np.int32), skipped.astype(dtype), count.astype(dtype)),
+            starts,
+            last_charges[is_allowed],
+        )
 
     def _reachable(self) -> tuple[list[np.ndarray], np.ndarray]:
         """Each layer's children within the next, leaving out charges that are out of reach, and the last charges."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from kronket.algebra.grading import Charge, GradedTerm
+from kronket.algebra.grading import Charge, GradedTerm, Grading
 from kronket.algebra.operator import describe_term
 from kronket.errors import ConservationError
 from kronket.sectors.charge_basis import ChargeBasis
@@ -12,45 +12,48 @@ from kronket.sectors.sector import Sector
 
 def require_maps_into(terms: list[GradedTerm], source: Sector, target: Sector) -> None:
     """Refuse terms, graded by the charges of `target`, that take a state of `source` out of `target`."""
-    basis = target.charge_basis
-    grading = basis.grading
-    starts = totals_in(source.charge_basis, basis)
-    for shift, term in {shift: term for term in reversed(terms) for shift in term.shifts}.items():
-        outside = {end for start in starts if not basis.allows(end := grading.add(start, shift))}
-        if not outside or outside.isdisjoint(basis_around(basis, outside).totals):
-            continue
-        culprit = describe_term((term.string, term.coefficient))
-        changes = " and ".join(f"{name} by {q:+g}" for name, q in zip(grading.names, grading.physical(shift), strict=True) if q)
-        if source == target:
-            raise ConservationError(
-                f"The term {culprit} changes {changes}, so the operator leaves {source}. Remove that constraint, or "
-                "use apply() to map a state into the sector that it lands in."
-            )
-        raise ConservationError(f"The term {culprit} changes {changes or 'no charge'}, so it does not map {source} into {target}.")
+    if (escape := _escape(terms, source.charge_basis, target.charge_basis)) is None:
+        return
+    term, shift = escape
+    grading, culprit = target.charge_basis.grading, describe_term(term[:2])
+    amounts = zip(grading.names, grading.physical(shift), strict=True)
+    changes = " and ".join(f"{name} by {amount:+g}" for name, amount in amounts if amount) or "no charge"
+    if source == target:
+        raise ConservationError(
+            f"The term {culprit} changes {changes}, so the operator leaves {source}. Remove that constraint, or "
+            "use apply() to map a state into the sector that it lands in."
+        )
+    raise ConservationError(f"The term {culprit} changes {changes}, so it does not map {source} into {target}.")
+
+
+def keeps_charges(terms: list[GradedTerm], basis: ChargeBasis) -> bool:
+    return _escape(terms, basis, basis) is None
 
 
 def landing_basis(terms: list[GradedTerm], source: ChargeBasis) -> ChargeBasis:
     """The narrowest constraints on the same charges that hold all that the terms make of `source`."""
     shifts = {shift for term in terms for shift in term.shifts}
     ends = {source.grading.add(start, shift) for start in source.totals for shift in shifts}
-    ends &= set(basis_around(source, ends).totals)
-    return source if ends <= set(source.totals) else basis_around(source, ends)
+    ends &= set(basis_around(source.grading, ends).totals)
+    return source if ends <= set(source.totals) else basis_around(source.grading, ends)
 
 
-def basis_around(like: ChargeBasis, totals: Iterable[Charge]) -> ChargeBasis:
-    """The basis in which each charge of `like` takes the values that it has in `totals`."""
+def basis_around(grading: Grading, totals: Iterable[Charge]) -> ChargeBasis:
+    """The basis in which each charge takes the values that it has in `totals`."""
     totals = list(totals)
     constraints = {
-        name: Constraint(tuple(sorted({total[position] * unit for total in totals})), like.constraints[name].modulus)
-        for position, (name, unit) in enumerate(zip(like.grading.names, like.grading.units, strict=True))
+        name: Constraint(tuple(sorted({total[position] * unit for total in totals})), modulus * unit or None)
+        for position, (name, unit, modulus) in enumerate(zip(grading.names, grading.units, grading.moduli, strict=True))
     }
-    return ChargeBasis(like.space, constraints)
+    return ChargeBasis(grading.space, constraints)
 
 
-def totals_in(basis: ChargeBasis, other: ChargeBasis) -> set[Charge]:
-    """The values that the charges of `other` take in `basis`."""
-    grading = other.grading
-    if (grading.names, grading.moduli, grading.units) == (basis.grading.names, basis.grading.moduli, basis.grading.units):
+def totals_in(basis: ChargeBasis, grading: Grading) -> set[Charge]:
+    """The values that other charges take in `basis`."""
+    if (grading.names, grading.moduli) == (
+        basis.grading.names,
+        basis.grading.moduli,
+    ) and grading.units == basis.grading.units:
         return set(basis.totals)
     reached: set[tuple[int, Charge]] = {(0, (0,) * len(grading.names))}
     children = basis.paths.child.tolist()
@@ -62,3 +65,14 @@ def totals_in(basis: ChargeBasis, other: ChargeBasis) -> set[Charge]:
             if child >= 0
         }
     return {total for _, total in reached}
+
+
+def _escape(terms: list[GradedTerm], source: ChargeBasis, target: ChargeBasis) -> tuple[GradedTerm, Charge] | None:
+    """A term that leads from `source` to charges that exist and that `target` lacks, and its shift."""
+    grading = target.grading
+    starts = totals_in(source, grading)
+    for shift, term in {shift: term for term in reversed(terms) for shift in term.shifts}.items():
+        outside = {end for start in starts if not target.allows(end := grading.add(start, shift))}
+        if outside and not outside.isdisjoint(basis_around(grading, outside).totals):
+            return term, shift
+    return None

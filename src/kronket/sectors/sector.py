@@ -1,37 +1,85 @@
 """The part of a space that a calculation works in."""
 
-from typing import Any
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, Self
 
 import numpy as np
 
 from kronket.algebra.space import Space
 from kronket.errors import EmptySectorError, InputError, InputTypeError, OutOfRangeError
+from kronket.lattices.groups import Group, close_group
+from kronket.lattices.symmetry import Symmetry
 from kronket.runtime.checks import whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.charge_basis import ChargeBasis
 from kronket.sectors.constraints import Constraint
+from kronket.sectors.invariance import describe_eigenvalue, require_invariant
+from kronket.sectors.orbits.encoding import Encoding
+from kronket.sectors.orbits.orbit_basis import OrbitBasis
 
 
 class Sector:
-    """The states of `space` with the given charges, in the order that they have in the full space.
+    """The states of `space` with the given charges that obey U|ψ⟩ = λ|ψ⟩ for each U: λ in `symmetries`.
 
-    A charge is a number, a list of numbers, or `Mod(value, modulus)`. With no charge, it is the whole space.
+    A charge is a number, a list of numbers, or `Mod(value, modulus)`. With no charge, it is the whole space. Basis
+    states keep the order that they have in the full space. With symmetries, each is a sum over an orbit of
+    configurations, and is known by the first of them, which has a positive amplitude in it.
     """
 
-    def __init__(self, space: Space, **charges: Any) -> None:
-        if not isinstance(space, Space):
-            raise InputTypeError(f"A sector is part of a Space, such as Space(Spin(1/2), 10), not of {space!r:.80}.")
-        self.space = space
-        self.charge_basis = ChargeBasis(space, {name: Constraint.parse(name, charges[name]) for name in sorted(charges)})
-        self.basis = self.charge_basis
+    def __init__(self, space: Space, symmetries: Mapping[Symmetry, complex] | None = None, **charges: Any) -> None:
+        constraints = {name: Constraint.parse(name, charges[name]) for name in sorted(charges)}
+        self._assemble(ChargeBasis(require_space(space), constraints), symmetries, None)
+
+    @classmethod
+    def from_configurations(
+        cls, space: Space, configurations: Any, symmetries: Mapping[Symmetry, complex] | None = None
+    ) -> Self:
+        """The span of some configurations, each a row of local states, in any order."""
+        codes = Encoding(require_space(space)).encode(checked_configurations(space, configurations))
+        return cls.from_parts(ChargeBasis(space, {}), symmetries, np.unique(codes))
+
+    @classmethod
+    def from_parts(
+        cls,
+        charge_basis: ChargeBasis,
+        symmetries: Mapping[Symmetry, complex] | None = None,
+        listed: np.ndarray | None = None,
+    ) -> Self:
+        """For the library's own use. `listed` holds ascending codes, and goes with a basis without charges."""
+        sector = cls.__new__(cls)
+        sector._assemble(charge_basis, symmetries, listed)
+        return sector
+
+    def _assemble(self, charge_basis: ChargeBasis, symmetries: Any, listed: np.ndarray | None) -> None:
+        self.space, self.charge_basis, self.listed = charge_basis.space, charge_basis, listed
+        self.group: Group = close_group({} if symmetries is None else symmetries, len(self.space))
+        self._symmetries: dict[Symmetry, complex] = dict(symmetries or {})
+        require_invariant(self._symmetries, charge_basis, listed)
+        self.basis = charge_basis if len(self.group) == 1 and listed is None else self.orbit_basis
 
     @property
     def charges(self) -> dict[str, Any]:
         return {name: constraint.spelled() for name, constraint in self.charge_basis.constraints.items()}
 
     @property
+    def symmetries(self) -> Mapping[Symmetry, complex]:
+        return MappingProxyType(self._symmetries)
+
+    @property
     def dimension(self) -> int:
         return self.basis.dimension
+
+    @cached_property
+    def orbit_basis(self) -> OrbitBasis:
+        """The basis as a list of codes, even where it needs none."""
+        return OrbitBasis(self.charge_basis, self.group, self.listed)
+
+    def with_symmetries(self, symmetries: Mapping[Symmetry, complex] | None) -> "Sector":
+        """The same configurations under other symmetries, or under none."""
+        return Sector.from_parts(self.charge_basis, symmetries, self.listed)
 
     def configuration(self, index: int) -> tuple[int, ...]:
         """The local state of each site in basis state `index`."""
@@ -48,7 +96,7 @@ class Sector:
         return self.basis.configurations(indices)
 
     def index(self, configuration: Any) -> Any:
-        """The index of a configuration, or an array of indices for an array with one configuration in each row."""
+        """The index of the basis state that holds a configuration; an array of them for one in each row."""
         rows = checked_configurations(self.space, configuration)
         indices = self.basis.indices(rows)
         if (indices < 0).any():
@@ -60,16 +108,37 @@ class Sector:
             raise EmptySectorError(f"{self} is empty: no state of {self.space} has these quantum numbers.")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sector) and self._key() == other._key()
+        return isinstance(other, Sector) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self._key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        charge_basis = ChargeBasis(self.space, self.charge_basis.constraints)
+        return Sector.from_parts, (charge_basis, self._symmetries, self.listed)
 
     def __repr__(self) -> str:
-        return f"Sector({', '.join(f'{name}={value}' for name, value in self.charges.items())})"
+        parts = [f"{name}={value}" for name, value in self.charges.items()]
+        if self.listed is not None:
+            parts.append(f"{len(self.listed):,} listed configurations")
+        if len(self.group) > 1:
+            eigenvalues = ", ".join(describe_eigenvalue(value) for value in self._symmetries.values())
+            parts.append(f"a group of {len(self.group):,} symmetries whose generators have {eigenvalues}")
+        return f"Sector({', '.join(parts)})"
 
+    @cached_property
     def _key(self) -> tuple[Any, ...]:
-        return self.space, tuple(self.charge_basis.constraints.items())
+        """Two sets of generators may give one group."""
+        elements = np.column_stack([self.group.images, self.group.flips, self.group.characters]).astype(complex)
+        digest = hashlib.sha256(b"".join(sorted((row.round(9) + 0.0).tobytes() for row in elements)))
+        digest.update(b"" if self.listed is None else b"listed" + self.listed.tobytes())
+        return self.space, tuple(self.charge_basis.constraints.items()), digest.digest()
+
+
+def require_space(space: Any) -> Space:
+    if not isinstance(space, Space):
+        raise InputTypeError(f"A sector is part of a Space, such as Space(Spin(1/2), 10), not of {space!r:.80}.")
+    return space
 
 
 def require_sector(value: Any) -> Sector:
@@ -92,9 +161,12 @@ def whole_numbers(values: Any, name: str) -> np.ndarray:
 
 def checked_configurations(space: Space, configurations: Any) -> np.ndarray:
     """One configuration or several, as the rows of an integer array."""
-    rows = np.atleast_2d(whole_numbers(configurations, "A local state"))
+    rows = whole_numbers(configurations, "A local state")
+    rows = rows.reshape(0, len(space)) if rows.shape == (0,) else np.atleast_2d(rows)
     if rows.ndim != 2 or rows.shape[1] != len(space):
-        raise InputError(f"A configuration gives one local state for each of {len(space)} sites; the shape is {np.shape(configurations)}.")
+        raise InputError(
+            f"A configuration gives one local state for each of {len(space)} sites; the shape is {np.shape(configurations)}."
+        )
     if (is_outside := (rows < 0) | (rows >= np.array(space.dimensions))).any():
         row, site = np.argwhere(is_outside)[0]
         raise OutOfRangeError(f"Site {site} has local states 0 to {space.dimensions[site] - 1}, not {rows[row, site]}.")

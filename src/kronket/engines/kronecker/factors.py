@@ -10,7 +10,7 @@ import numpy as np
 from kronket.algebra.terms import String, Term, is_odd
 from kronket.engines.kronecker.cut import choose_cut
 from kronket.engines.kronecker.half_matrix import Rows, half_matrix, make_half
-from kronket.engines.packed_terms import is_diagonal, is_real, row_sign, starts_of
+from kronket.engines.packed_terms import are_real, is_diagonal, row_sign, starts_of
 from kronket.sectors.charge_basis import ChargeBasis
 
 
@@ -44,7 +44,7 @@ def factorize(terms: Sequence[Term], target: ChargeBasis, source: ChargeBasis, c
     groups = len(left_groups)
     left = make_half(target, source, range(cut), left_groups, [is_odd(group[0][0]) for group in right_groups])
     right = make_half(target, source, range(cut, len(target.space)), right_groups, [False] * groups)
-    dtype = float if is_real(left.terms) and is_real(right.terms) else complex
+    dtype = float if are_real(terms) else complex
 
     row_kind, source_kind = target.prefix_ends(cut), source.prefix_ends(cut)
     row_start, source_start = starts_of(target.paths.count[row_kind]), starts_of(source.paths.count[source_kind])

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from kronket.algebra.terms import Term
-from kronket.engines.packed_terms import PackedTerms, is_real, pack_terms, starts_of
+from kronket.engines.packed_terms import PackedTerms, first_choice, next_choice, pack_terms, starts_of
 from kronket.runtime.jit import inner_loop, kernel
 from kronket.runtime.memory import require_memory
 from kronket.runtime.threads import parallel_map, split_range
@@ -60,10 +60,12 @@ def make_half(
     )
 
 
-def half_matrix(half: Half, row_count: int, rows: Callable[[int, int], Rows], work_per_row: int) -> scipy.sparse.csr_array:
+def half_matrix(
+    half: Half, row_count: int, rows: Callable[[int, int], Rows], work_per_row: int
+) -> scipy.sparse.csr_array:
     """The entries of `rows(0, row_count)`, in column (source path)·group_count + (group - first_group)."""
     widest = np.iinfo(np.int64).max
-    real = is_real(half.terms)
+    real = not (half.terms.coefficient.imag.any() or half.terms.value.imag.any())
 
     def chunk(span: tuple[int, int]) -> scipy.sparse.csr_array:
         these = rows(*span)
@@ -77,7 +79,9 @@ def half_matrix(half: Half, row_count: int, rows: Callable[[int, int], Rows], wo
                 break
             capacity = starts[-1]
         values = values[: starts[-1]].real if real else values[: starts[-1]]
-        matrix = scipy.sparse.csr_array((values.copy(), columns[: starts[-1]].copy(), starts), shape=(len(starts) - 1, widest))
+        matrix = scipy.sparse.csr_array(
+            (values.copy(), columns[: starts[-1]].copy(), starts), shape=(len(starts) - 1, widest)
+        )
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
@@ -88,10 +92,19 @@ def half_matrix(half: Half, row_count: int, rows: Callable[[int, int], Rows], wo
 
 
 @kernel
-def _fill(half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+def _fill(
+    half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> None:
     """Write the rows in CSR form, as far as there is room. `starts` is always complete."""
     terms = half.terms
-    state, fermions, node, offset, changed, entry = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    state, fermions, node, offset, changed, entry = (
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+        scratch[5],
+    )
     count = 0
     for row in range(len(rows.node)):
         _follow_path(half, rows.node[row], rows.index[row], state, fermions, node, offset, changed)
@@ -103,7 +116,7 @@ def _fill(half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, colum
                 is_last = term == half.term_start[group + 1]
                 first = terms.factor_start[term]
                 size = 0 if is_last else terms.factor_start[term + 1] - first
-                more = _first_choice(terms, first, size, state, entry)
+                more = first_choice(terms, first, size, state, entry)
                 while more:
                     value = diagonal if is_last else terms.coefficient[term]
                     exchanges = half.odd_beyond[group] * fermions[half.stop]
@@ -126,13 +139,20 @@ def _fill(half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, colum
                         count += column >= 0
                     for position in range(size):
                         changed[terms.site[first + position]] = state[terms.site[first + position]]
-                    more = _next_choice(terms, first, size, state, entry)
+                    more = next_choice(terms, first, size, state, entry)
         starts[row + 1] = count
 
 
 @inner_loop
 def _follow_path(
-    half: Half, start: int, index: int, state: np.ndarray, fermions: np.ndarray, node: np.ndarray, offset: np.ndarray, copy: np.ndarray
+    half: Half,
+    start: int,
+    index: int,
+    state: np.ndarray,
+    fermions: np.ndarray,
+    node: np.ndarray,
+    offset: np.ndarray,
+    copy: np.ndarray,
 ) -> None:
     """A path's local states and, before each site, its fermions, node and partial index."""
     child, skipped, _ = half.target
@@ -148,7 +168,9 @@ def _follow_path(
 
 
 @inner_loop
-def _source_path(half: Half, start: int, state: np.ndarray, node: np.ndarray, offset: np.ndarray, low: int, high: int) -> int:
+def _source_path(
+    half: Half, start: int, state: np.ndarray, node: np.ndarray, offset: np.ndarray, low: int, high: int
+) -> int:
     """The index of `state`, or -1. It differs from the row's path only from site `low` to `high`."""
     child, skipped, _ = half.source
     first, here, index = half.first, np.int64(start), 0
@@ -162,26 +184,3 @@ def _source_path(half: Half, start: int, state: np.ndarray, node: np.ndarray, of
         if here < 0:
             return -1
     return index
-
-
-@inner_loop
-def _first_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
-    """Pick the first entry in each factor's row, if all have one."""
-    for position in range(size):
-        row = terms.first_row[first + position] + state[terms.site[first + position]]
-        entry[position] = terms.entry_start[row]
-        if entry[position] == terms.entry_start[row + 1]:
-            return False
-    return True
-
-
-@inner_loop
-def _next_choice(terms: PackedTerms, first: int, size: int, state: np.ndarray, entry: np.ndarray) -> bool:
-    """Step through the factors' entries like an odometer."""
-    for position in range(size):
-        row = terms.first_row[first + position] + state[terms.site[first + position]]
-        entry[position] += 1
-        if entry[position] < terms.entry_start[row + 1]:
-            return True
-        entry[position] = terms.entry_start[row]
-    return False

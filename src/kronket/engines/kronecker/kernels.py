@@ -80,7 +80,15 @@ class Schedule(NamedTuple):
 
 @kernel
 def multiply_tiles(
-    plan: Schedule, first: int, stop: int, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, tile: np.ndarray, overlap: bool
+    plan: Schedule,
+    first: int,
+    stop: int,
+    x: np.ndarray,
+    y: np.ndarray,
+    alpha: float,
+    beta: float,
+    tile: np.ndarray,
+    overlap: bool,
 ) -> float:
     """Compute the rows of tiles `first` to `stop`. Return their part of Re⟨x, y⟩ if `overlap` asks for it."""
     return _multiply_tiles(plan, first, stop, x, y, alpha, beta, tile, overlap)
@@ -88,7 +96,15 @@ def multiply_tiles(
 
 @inner_loop
 def _multiply_tiles(
-    plan: Schedule, first: int, stop: int, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, tile: np.ndarray, overlap: bool
+    plan: Schedule,
+    first: int,
+    stop: int,
+    x: np.ndarray,
+    y: np.ndarray,
+    alpha: float,
+    beta: float,
+    tile: np.ndarray,
+    overlap: bool,
 ) -> float:
     total = 0.0
     tiled, blocks = plan.tiled, plan.tiled_blocks
@@ -100,7 +116,9 @@ def _multiply_tiles(
             _sum_rows(zeros(x, 1), plan, row, done, size, x, y, alpha, beta)
             for link in range(plan.scattered.start[row], plan.scattered.start[row + 1]):
                 source, weight = at(plan.scattered.source, link), alpha * at(plan.scattered.weight, link)
-                _scatter(plan.scattered_blocks, at(plan.scattered_block, link), weight, x, source, y, plan.row_offset[row])
+                _scatter(
+                    plan.scattered_blocks, at(plan.scattered_block, link), weight, x, source, y, plan.row_offset[row]
+                )
         for link in range(tiled.start[index], tiled.start[index + 1]):
             block = tiled.block[link]
             for lane in range(0, LANES, 4):
@@ -128,7 +146,9 @@ def _sum_rows(
             factor = load(table, at(diagonals.source, first_diagonal) + column, zero)
             factor = add_product(load(table, 0, zero), at(diagonals.weight, first_diagonal), factor)
             for link in range(first_diagonal + 1, stop_diagonal):
-                factor = add_product(factor, at(diagonals.weight, link), load(table, at(diagonals.source, link) + column, zero))
+                factor = add_product(
+                    factor, at(diagonals.weight, link), load(table, at(diagonals.source, link) + column, zero)
+                )
             total = add_product(total, factor, load(x, offset + column, zero))
         for link in range(first_row, stop_row):
             total = add_product(total, at(rows.weight, link), load(x, at(rows.source, link) + column, zero))
@@ -146,20 +166,35 @@ def _add_to(y: np.ndarray, target: int, weight: complex, x: np.ndarray, source: 
 
 
 @inner_loop
-def _scatter(blocks: ScatteredBlocks, block: int, weight: complex, x: np.ndarray, source: int, y: np.ndarray, target: int) -> None:
+def _scatter(
+    blocks: ScatteredBlocks, block: int, weight: complex, x: np.ndarray, source: int, y: np.ndarray, target: int
+) -> None:
     """y[target:] += weight·block·x[source:]. Runs have a multiple of four entries."""
     for run in range(at(blocks.run_start, block), at(blocks.run_start, block + 1)):
-        row, column, value = target + at(blocks.run, 3 * run), source + at(blocks.run, 3 * run + 1), weight * at(blocks.run_value, run)
+        row, column, value = (
+            target + at(blocks.run, 3 * run),
+            source + at(blocks.run, 3 * run + 1),
+            weight * at(blocks.run_value, run),
+        )
         for step in range(0, at(blocks.run, 3 * run + 2), 4):
             _add_to(y, row + step, value, x, column + step, zeros(x, 4))
     for batch in range(at(blocks.batch_start, block), at(blocks.batch_start, block + 1)):
         value = weight * at(blocks.batch_value, batch)
         for entry in range(at(blocks.single_start, batch), at(blocks.single_start, batch + 1)):
-            _add_to(y, target + at(blocks.single, 2 * entry), value, x, source + at(blocks.single, 2 * entry + 1), zeros(x, 1))
+            _add_to(
+                y,
+                target + at(blocks.single, 2 * entry),
+                value,
+                x,
+                source + at(blocks.single, 2 * entry + 1),
+                zeros(x, 1),
+            )
 
 
 @inner_loop
-def _gather_lanes(links: TileLinks, first: int, alpha: float, x: np.ndarray, width: int, tile: np.ndarray, lane: int) -> None:
+def _gather_lanes(
+    links: TileLinks, first: int, alpha: float, x: np.ndarray, width: int, tile: np.ndarray, lane: int
+) -> None:
     """Transpose four weighted source rows into four lanes of the tile."""
     four, one = zeros(x, 4), zeros(x, 1)
     source, weight = links.source, links.weight
@@ -180,12 +215,16 @@ def _gather_lanes(links: TileLinks, first: int, alpha: float, x: np.ndarray, wid
         store(tile, (column + 3) * LANES + lane, columns[3])
     for column in range(whole, width):
         for other in range(4):
-            entry = add_product(one, alpha * at(weight, first + other), load(x, at(source, first + other) + column, one))
+            entry = add_product(
+                one, alpha * at(weight, first + other), load(x, at(source, first + other) + column, one)
+            )
             store(tile, column * LANES + lane + other, entry)
 
 
 @inner_loop
-def _multiply_tile(blocks: TiledBlocks, block: int, tile: np.ndarray, y: np.ndarray, offsets: np.ndarray, size: int) -> None:
+def _multiply_tile(
+    blocks: TiledBlocks, block: int, tile: np.ndarray, y: np.ndarray, offsets: np.ndarray, size: int
+) -> None:
     """Add block·tile to the rows of y at `offsets`, transposing back in registers."""
     lanes = zeros(y, LANES)
     bundle, columns, values = at(blocks.first_bundle, block), blocks.column, blocks.value

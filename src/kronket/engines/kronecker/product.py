@@ -5,18 +5,17 @@ import numpy as np
 from kronket.engines.kronecker.factors import Factors
 from kronket.engines.kronecker.kernels import BUNDLE, LANES, multiply_tiles
 from kronket.engines.kronecker.schedule import make_schedule
+from kronket.runtime.simd import aligned_empty
 from kronket.runtime.threads import parallel_map, thread_count
 
 _LEAST_WORK = 1 << 19
 _MOST_WORK = 1 << 27
-_CACHE_LINE = 64
 
 
 class KroneckerProduct:
     """The matrix-free product with an operator's factors."""
 
     def __init__(self, factors: Factors, same_rows: bool) -> None:
-        self.dtype = factors.link_weight.dtype
         self._plan = plan = make_schedule(factors, same_rows)
         self._tile_size = (plan.tiled_blocks.width.max(initial=0) + BUNDLE) * LANES
         passes = LANES * (1 + np.diff(plan.tiled.start))
@@ -29,7 +28,7 @@ class KroneckerProduct:
         """Set y ← αHx + βy. Return Re⟨x, y⟩ if `overlap` asks for it."""
 
         def run(tiles: tuple[int, int]) -> float:
-            tile = _aligned_empty(self._tile_size, x.dtype)
+            tile = aligned_empty(self._tile_size, x.dtype)
             return multiply_tiles(self._plan, *tiles, x, y, float(alpha), float(beta), tile, overlap)
 
         return sum(parallel_map(run, self._chunks_for(thread_count())))
@@ -44,10 +43,3 @@ class KroneckerProduct:
                 done = self._work[bounds[-1] - 1]
             self._chunks[threads] = list(zip(bounds, bounds[1:], strict=False))
         return self._chunks[threads]
-
-
-def _aligned_empty(size: int, dtype: np.dtype) -> np.ndarray:
-    """An array that starts on a cache line, so that no column of a tile straddles two."""
-    raw = np.empty(size * dtype.itemsize + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
-    return raw[start : start + size * dtype.itemsize].view(dtype)

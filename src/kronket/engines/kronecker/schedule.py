@@ -58,7 +58,13 @@ def make_schedule(factors: Factors, same_rows: bool) -> Schedule:
         return Links(starts_of(np.bincount(link_row[which], minlength=rows)), sources, np.ascontiguousarray(weights))
 
     whole = is_identity[link_block]
-    diagonal = ~whole & is_diagonal[link_block] & (sizes > 0)[link_block] & (source == row_offset[link_row]) & (weight.imag == 0)
+    diagonal = (
+        ~whole
+        & is_diagonal[link_block]
+        & (sizes > 0)[link_block]
+        & (source == row_offset[link_row])
+        & (weight.imag == 0)
+    )
     general = np.flatnonzero(~whole & ~diagonal & (sizes > 0)[link_block])
     table, table_start = _diagonal_table(entries, _used(link_block[diagonal], blocks), heights)
 
@@ -126,7 +132,9 @@ def _tiles(row_kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return order, np.append(np.flatnonzero(_position_in_stretch(_changes(row_kind[order])) % LANES == 0), len(order))
 
 
-def _tile_links(row: np.ndarray, block: np.ndarray, tile_of_row: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _tile_links(
+    row: np.ndarray, block: np.ndarray, tile_of_row: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Merge links with one block, from different rows of a tile. Return each one's tile link, and their tiles and blocks."""
     extents = (len(tile_of_row), block.max(initial=0) + 1)
     key = np.ravel_multi_index((row, block), extents)
@@ -151,7 +159,9 @@ def _diagonal_table(entries: _Entries, is_used: np.ndarray, heights: np.ndarray)
 def _scattered_blocks(entries: _Entries, blocks: int) -> tuple[ScatteredBlocks, np.ndarray]:
     """Blocks as runs and single entries, and the cycles that each takes."""
     in_order = np.arange(len(entries.row))
-    first, lengths = _stretches(_changes(entries.block, entries.row - in_order, entries.column - in_order, entries.value))
+    first, lengths = _stretches(
+        _changes(entries.block, entries.row - in_order, entries.column - in_order, entries.value)
+    )
     first, lengths = first[lengths >= _SHORTEST_RUN], lengths[lengths >= _SHORTEST_RUN] // 4 * 4
     runs = entries.select(first)
     singles = entries.select(np.delete(in_order, _ranges(first, lengths)))

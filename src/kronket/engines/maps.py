@@ -1,0 +1,59 @@
+"""Where an operator meets a sector."""
+
+from kronket.algebra.grading import graded_terms
+from kronket.algebra.operator import Operator, require_operator
+from kronket.engines.kronecker.kronecker_map import KroneckerMap
+from kronket.engines.orbit.orbit_map import AdjointMap, OrbitMap
+from kronket.engines.reachable import require_closed
+from kronket.engines.sector_map import SectorMap
+from kronket.errors import TooLargeError
+from kronket.matrices.csr import CSRMatrix
+from kronket.runtime.checks import real_number
+from kronket.sectors.conservation import require_maps_into
+from kronket.sectors.covariance import covariant_part, has_subgroup, require_covariant
+from kronket.sectors.sector import Sector, require_sector
+
+
+def linear_operator(
+    operator: Operator,
+    sector: Sector | None = None,
+    target: Sector | None = None,
+    *,
+    project: bool = False,
+    memory: float | None = None,
+) -> SectorMap:
+    """The matrix-free map x → O·x from `sector` to `target`. It works wherever SciPy takes a `LinearOperator`.
+
+    `sector` defaults to the whole space, and `target` to `sector`. An operator that leads out of `target` is refused,
+    unless `project` asks to drop what does. In a sector with symmetries or a list of configurations, the first product
+    keeps a compressed copy of as many rows as fit in `memory` bytes: by default, half of what is available.
+    """
+    source = Sector(require_operator(operator).space) if sector is None else require_sector(sector)
+    target = source if target is None else require_sector(target)
+    for side in (source, target):
+        require_operator(operator).space.require_same(side.space, "The operator and the sector")
+        if side.dimension >= 2**63:
+            raise TooLargeError(f"{side} has more than 2^63 states, so no vector in it can be indexed.")
+    if not project:
+        require_covariant(operator, source, target)
+        if source.listed is None and target.listed is None:
+            require_maps_into(graded_terms(operator, target.charge_basis.grading), source, target)
+        else:
+            require_closed(operator, source, target)
+    budget = None if memory is None else int(real_number(memory, "memory", minimum=0))
+    if source.basis is source.charge_basis and target.basis is target.charge_basis:
+        return KroneckerMap(operator, source, target)
+    if not project:
+        return OrbitMap(operator, source, target, budget)
+    if has_subgroup(source, target):
+        return OrbitMap(covariant_part(operator, source, target), source, target, budget)
+    if not has_subgroup(target, source):
+        require_covariant(operator, source, target)
+    return AdjointMap(OrbitMap(covariant_part(operator.dagger(), target, source), target, source, budget))
+
+
+def matrix(
+    operator: Operator, sector: Sector | None = None, target: Sector | None = None, *, project: bool = False
+) -> CSRMatrix:
+    """The stored form of `linear_operator(operator, sector, target)`."""
+    return linear_operator(operator, sector, target, project=project, memory=0).to_csr()

@@ -1,0 +1,34 @@
+"""What the engines' maps share."""
+
+from typing import Any
+
+import numpy as np
+
+from kronket.algebra.operator import Operator
+from kronket.matrices.csr import CSRMatrix
+from kronket.matrices.linear_map import LinearMap, require_dense_memory
+from kronket.sectors.sector import Sector
+
+
+class SectorMap(LinearMap):
+    """P_target·operator·P_source, where P projects on a sector."""
+
+    def __init__(self, operator: Operator, source: Sector, target: Sector, dtype: Any) -> None:
+        super().__init__(dtype, (target.dimension, source.dimension))
+        self.operator, self.source, self.target = operator, source, target
+
+    def to_csr(self) -> CSRMatrix:
+        raise NotImplementedError
+
+    def to_dense(self) -> np.ndarray:
+        require_dense_memory(self.shape, self.dtype)
+        return self.to_csr().to_dense()
+
+    def is_hermitian(self) -> bool | None:
+        if self.source == self.target and self.operator.is_hermitian():
+            return True
+        return False if self.source == self.target else super().is_hermitian()
+
+    def __repr__(self) -> str:
+        where = f"on {self.source}" if self.source == self.target else f"from {self.source} to {self.target}"
+        return f"<{self.shape[0]}×{self.shape[1]} {self.dtype} linear operator {where}>"

@@ -1,0 +1,1 @@
+"""States, observables, dynamics and spectra."""

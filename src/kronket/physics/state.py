@@ -1,0 +1,148 @@
+"""A vector that knows its sector."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from kronket.algebra.namespace import operators
+from kronket.algebra.operator import Operator, require_operator
+from kronket.algebra.space import Space
+from kronket.engines.maps import linear_operator
+from kronket.errors import InputError, InputTypeError
+from kronket.runtime.checks import double_array
+from kronket.runtime.memory import require_memory
+from kronket.sectors.conserved import narrowest_basis
+from kronket.sectors.covariance import has_subgroup
+from kronket.sectors.sector import Sector, checked_configurations, require_sector, require_space
+
+_LOST_NORM = 1e-12
+
+
+class State:
+    """Σ_i amplitudes[i]·|basis state i of sector⟩. It need not be normalized, and a float64 array is not copied.
+
+    States of one sector add and subtract, and numbers scale them.
+    """
+
+    __array_ufunc__ = None  # A NumPy scalar on the left defers to us.
+
+    def __init__(self, sector: Sector, amplitudes: Any) -> None:
+        self.sector = require_sector(sector)
+        array = double_array(amplitudes, "The list of amplitudes")
+        if array.shape not in ((size := sector.dimension,), (size, 1)):
+            raise InputError(f"{sector} has {size:,} states, and the amplitudes have the shape {array.shape}.")
+        self.amplitudes: np.ndarray = np.require(array.reshape(size), requirements="CAW")
+
+    @property
+    def space(self) -> Space:
+        return self.sector.space
+
+    def norm(self) -> float:
+        return float(scipy.linalg.norm(self.amplitudes, check_finite=False))
+
+    def normalized(self) -> "State":
+        return self / require_norm(self)
+
+    def overlap(self, other: "State") -> complex:
+        """⟨self|other⟩. The two may be of different sectors."""
+        return matrix_element(self, operators(self.space).identity(), other)
+
+    def project(self, sector: Sector) -> "State":
+        """P|ψ⟩: the part of the state that lies in another sector, not normalized."""
+        if require_sector(sector) == self.sector:
+            return self
+        return projected_image(operators(self.space).identity(), self, sector)
+
+    def embed(self, sector: Sector) -> "State":
+        """The same state in another sector that holds it: usually one with fewer symmetries or charges."""
+        result = self.project(sector)
+        if (norm := self.norm()) and (lost := 1 - (result.norm() / norm) ** 2) > _LOST_NORM:
+            raise InputError(f"A share of {lost:.3g} of the state lies outside {sector}. Use project() to drop it.")
+        return result
+
+    def expanded(self) -> "State":
+        """The same state in the sector without symmetries, in which each amplitude belongs to one configuration."""
+        return self.project(self.sector.with_symmetries(None)) if len(self.sector.group) > 1 else self
+
+    def to_full(self) -> np.ndarray:
+        """The amplitudes in the whole space, in Kronecker order."""
+        require_memory(self.space.dimension * self.amplitudes.itemsize, f"A vector on all of {self.space}")
+        plain = self.expanded()
+        full = np.zeros(self.space.dimension, plain.amplitudes.dtype)
+        if plain.sector.listed is not None:
+            full[np.ravel_multi_index(tuple(plain.sector.configurations().T), self.space.dimensions)] = plain.amplitudes
+        else:
+            full[plain.sector.charge_basis.full_indices() if plain.sector.charges else ...] = plain.amplitudes
+        return full
+
+    def __add__(self, other: "State") -> "State":
+        if not isinstance(other, State):
+            return NotImplemented
+        if other.sector != self.sector:
+            self.space.require_same(other.space, "The two states")
+            raise InputError(f"States of {self.sector} and {other.sector} add once embed() has put them in one sector.")
+        return State(self.sector, self.amplitudes + other.amplitudes)
+
+    def __sub__(self, other: "State") -> "State":
+        return self + -other if isinstance(other, State) else NotImplemented
+
+    def __neg__(self) -> "State":
+        return self * -1
+
+    def __mul__(self, factor: complex) -> "State":
+        if not isinstance(factor, numbers.Complex):
+            return NotImplemented
+        return State(self.sector, self.amplitudes * double_array(factor, "The factor"))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> "State":
+        if not isinstance(divisor, numbers.Complex):
+            return NotImplemented
+        if divisor == 0:
+            raise InputError("A state cannot be divided by zero.")
+        return State(self.sector, self.amplitudes / double_array(divisor, "The divisor"))
+
+    def __repr__(self) -> str:
+        return f"<State of {len(self.amplitudes):,} {self.amplitudes.dtype} amplitudes in {self.sector}>"
+
+
+def product_state(space: Space, local_indices: Any) -> State:
+    """The configuration with site i in local state `local_indices[i]`, in the sector of all its charges."""
+    rows = checked_configurations(require_space(space), local_indices)
+    if len(rows) != 1:
+        raise InputError(f"A product state is one configuration, not {len(rows)}.")
+    sector = Sector.from_parts(narrowest_basis(space, rows[0].tolist()))
+    require_memory(8 * sector.dimension, f"A state in {sector}")
+    amplitudes = np.zeros(sector.dimension)
+    amplitudes[sector.index(rows[0])] = 1
+    return State(sector, amplitudes)
+
+
+def projected_image(operator: Operator, state: State, target: Sector) -> State:
+    """P_target·O|ψ⟩."""
+    if not has_subgroup(state.sector, target) and not has_subgroup(target, state.sector):
+        state = state.expanded()
+    return State(target, linear_operator(operator, state.sector, target, project=True, memory=0) @ state.amplitudes)
+
+
+def matrix_element(bra: State, operator: Operator, ket: State) -> complex:
+    """⟨bra|O|ket⟩, of any operator between states of any two sectors. A float if all three are real."""
+    require_state(bra).space.require_same(require_state(ket).space, "The two states")
+    if len(bra.sector.group) > len(ket.sector.group):
+        return matrix_element(ket, require_operator(operator).dagger(), bra).conjugate()
+    return np.vdot(bra.amplitudes, projected_image(operator, ket, bra.sector).amplitudes).item()
+
+
+def require_state(value: Any) -> State:
+    if not isinstance(value, State):
+        raise InputTypeError(f"Expected a State, such as State(sector, amplitudes) or ground.state, not {value!r:.80}.")
+    return value
+
+
+def require_norm(state: State) -> float:
+    if not (norm := require_state(state).norm()):
+        raise InputError("The state is zero, so it cannot be normalized.")
+    return norm

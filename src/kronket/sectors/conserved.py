@@ -1,0 +1,85 @@
+"""Find the charges that an operator conserves."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+from kronket.algebra.grading import Charge, Grading, graded_terms
+from kronket.algebra.operator import Operator
+from kronket.algebra.space import Space
+from kronket.sectors.charge_basis import ChargeBasis
+from kronket.sectors.conservation import basis_around
+
+
+def conserved_grading(*operators: Operator, up_to_shift: bool = False) -> Grading:
+    """The U(1) and Z_n charges that the operators keep, among the sites' charges and their whole combinations.
+
+    With `up_to_shift`, a charge also counts if every term changes it by the same amount.
+    """
+    space = operators[0].space
+    named = Grading(space, dict.fromkeys(space.charge_names))
+    shifts = sorted(
+        {shift for operator in operators for term in graded_terms(operator, named) for shift in term.shifts}
+    )
+    if up_to_shift:
+        shifts = [named.subtract(shift, shifts[0]) for shift in shifts]
+    count = len(named.names)
+    plain = [[int(row == column) for column in range(count)] for row in range(count)]
+    moduli: dict[str, Fraction | None] = {}
+    blocks = 1
+    for weights in [*plain, *_diagonalizing_weights(shifts, plain)]:
+        step = math.gcd(*(sum(w * q for w, q in zip(weights, shift, strict=True)) for shift in shifts))
+        name, scale = _formula(weights, named)
+        candidate = moduli | {name: Fraction(step, scale) if step else None}
+        refined = len(all_totals(Grading(space, candidate)))
+        if refined > blocks:
+            moduli, blocks = candidate, refined
+    return Grading(space, dict(sorted(moduli.items())))
+
+
+def all_totals(grading: Grading) -> list[Charge]:
+    """The total charges that occur in the whole space, ascending."""
+    totals = {(0,) * len(grading.names)}
+    for site in grading.space.sites:
+        totals = {grading.add(total, charge) for charge in set(grading.local[site]) for total in totals}
+    return sorted(totals)
+
+
+def narrowest_basis(space: Space, configuration: Iterable[int]) -> ChargeBasis:
+    """The configurations that share every charge with this one."""
+    grading = Grading(space, dict.fromkeys(sorted(space.charge_names)))
+    charges = [grading.local[site][state] for site, state in zip(space.sites, configuration, strict=True)]
+    return basis_around(grading, [tuple(map(sum, zip(*charges, strict=True)))])
+
+
+def _diagonalizing_weights(shifts: list[Charge], identity: list[list[int]]) -> list[list[int]]:
+    """A change of basis after which the lattice that the shifts span is spanned by multiples of the unit vectors."""
+    rows = [list(shift) for shift in shifts if any(shift)]
+    weights = [list(column) for column in identity]
+    while rows:
+        _, pivot_row, pivot = min((abs(q), r, c) for r, row in enumerate(rows) for c, q in enumerate(row) if q)
+        chosen = rows[pivot_row]
+        for column in range(len(weights)):
+            if column != pivot and (times := chosen[column] // chosen[pivot]):
+                weights[column] = [w - times * v for w, v in zip(weights[column], weights[pivot], strict=True)]
+                for row in rows:
+                    row[column] -= times * row[pivot]
+        others = [
+            [q - row[pivot] // chosen[pivot] * p for q, p in zip(row, chosen, strict=True)]
+            for row in rows
+            if row is not chosen
+        ]
+        is_alone = sum(map(bool, chosen)) == 1 and not any(row[pivot] for row in others)
+        rows = [row for row in others if any(row)] + ([] if is_alone else [chosen])
+    return weights
+
+
+def _formula(weights: list[int], named: Grading) -> tuple[str, int]:
+    """The name of Σ weight·(charge in its unit), and the factor by which that sum exceeds the named charge."""
+    physical = sorted(
+        (name, int(w / unit)) for name, w, unit in zip(named.names, weights, named.units, strict=True) if w
+    )
+    scale = math.gcd(*(w for _, w in physical))
+    sign = 1 if physical[0][1] > 0 else -1
+    summands = [f"{sign * w // scale:+}*{name}".replace("+1*", "+").replace("-1*", "-") for name, w in physical]
+    return "".join(summands).removeprefix("+"), scale

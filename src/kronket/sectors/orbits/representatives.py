@@ -1,0 +1,124 @@
+"""Find the least code of each orbit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kronket.runtime.bits import bit_length
+from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.simd import aligned_empty, at
+from kronket.sectors.charge_basis import ChargeBasis
+from kronket.sectors.orbits.action import ONE, Action, fill_keys, least_image, one_image, stabilizer_size
+from kronket.sectors.orbits.encoding import Encoding
+
+_REMEMBERED_ELEMENTS = 4
+
+
+class Walk(NamedTuple):
+    """What it takes to step through the codes of a charge basis in order, skipping whole prefixes."""
+
+    child: np.ndarray
+    least_suffix: np.ndarray
+    """[node]: the least code that completes it."""
+    site_of_bit: np.ndarray
+    decided_by: np.ndarray
+    """[element, site]: the last site that a code and its image, up to this site, depend on."""
+
+
+def make_walk(basis: ChargeBasis, encoding: Encoding, action: Action) -> Walk:
+    child, starts = basis.paths.child, basis.layer_starts
+    least_suffix = np.zeros(len(child), np.uint64)
+    for site in reversed(range(len(basis.space))):
+        nodes = np.arange(starts[site], starts[site + 1])
+        state = (child[nodes] >= 0).argmax(axis=1)
+        least_suffix[nodes] = state.astype(np.uint64) << encoding.shifts[site] | least_suffix[child[nodes, state]]
+    site_of_bit = np.repeat(np.arange(len(basis.space)), encoding.widths)[::-1].copy()
+    return Walk(child, least_suffix, site_of_bit, np.maximum.accumulate(action.site_image.argsort(axis=1), axis=1))
+
+
+def representatives_between(
+    action: Action, walk: Walk, first: np.uint64, last: np.uint64, candidates: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The representatives from code `first` to `last`, and the sizes of their stabilizers."""
+    codes, sizes = np.empty(candidates, np.uint64), np.empty(candidates, np.uint32)
+    nodes, recent = np.zeros(len(action.site_shift) + 1, np.int32), np.zeros(_REMEMBERED_ELEMENTS, np.int64)
+    count = _search(action, walk, first, last, *_scratch(action), nodes, recent, codes, sizes)
+    return codes[:count].copy(), sizes[:count].copy()
+
+
+def representatives_of(action: Action, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each code's representative, and the size of its stabilizer, which is 0 where the orbit carries no state."""
+    least, sizes = np.empty(len(codes), np.uint64), np.empty(len(codes), np.uint32)
+    _classify(action, np.require(codes, requirements="CW"), *_scratch(action), least, sizes)
+    return least, sizes
+
+
+def _scratch(action: Action) -> tuple[np.ndarray, np.ndarray]:
+    return aligned_empty(action.padded_order, np.uint64), np.zeros(action.padded_order, np.uint64)
+
+
+@kernel
+def _classify(
+    action: Action, codes: np.ndarray, keys: np.ndarray, no_change: np.ndarray, least: np.ndarray, sizes: np.ndarray
+) -> None:
+    for row in range(len(codes)):
+        fill_keys(action, codes[row], keys)
+        least[row] = least_image(action, keys, no_change, np.int64(0))[0]
+        sizes[row] = stabilizer_size(action, codes[row], keys)
+
+
+@kernel
+def _search(
+    action: Action,
+    walk: Walk,
+    first: np.uint64,
+    last: np.uint64,
+    keys: np.ndarray,
+    no_change: np.ndarray,
+    nodes: np.ndarray,
+    recent: np.ndarray,
+    codes: np.ndarray,
+    sizes: np.ndarray,
+) -> int:
+    """An element that maps a code to a smaller one does so for all codes with the same few leading sites."""
+    sites, count, known, code, turn = len(action.site_shift), 0, 0, first, 0
+    while known >= 0 and code <= last:
+        image, element = code, 0
+        for slot in range(len(recent)):
+            element = at(recent, (turn - slot) % _REMEMBERED_ELEMENTS)
+            if (image := one_image(action, code, element)) < code:
+                break
+        if image >= code:
+            fill_keys(action, code, keys)
+            image, element = least_image(action, keys, no_change, np.int64(0))
+            if image < code:
+                turn += 1
+                recent[turn % _REMEMBERED_ELEMENTS] = element
+        site = sites - 1
+        if image < code:
+            site = at(walk.decided_by, element * sites + at(walk.site_of_bit, bit_length(image ^ code) - 1))
+        elif size := stabilizer_size(action, code, keys):
+            codes[count], sizes[count] = code, size
+            count += 1
+        code, known = _next_prefix(action, walk, code, site, nodes, known)
+    return count
+
+
+@inner_loop
+def _next_prefix(
+    action: Action, walk: Walk, code: np.uint64, site: int, nodes: np.ndarray, known: int
+) -> tuple[np.uint64, int]:
+    """The next code that differs up to `site`, and the first site where it does, or -1. `nodes[:known + 1]` hold."""
+    width = walk.child.shape[1]
+    for step in range(known, site):
+        state = np.int64(code >> at(action.site_shift, step) & at(action.site_mask, step))
+        nodes[step + 1] = at(walk.child, at(nodes, step) * width + state)
+    while site >= 0:
+        shift = at(action.site_shift, site)
+        prefix = code >> shift
+        for state in range(np.int64(prefix & at(action.site_mask, site)) + 1, width):
+            prefix += ONE
+            if (node := at(walk.child, at(nodes, site) * width + state)) >= 0:
+                return prefix << shift | at(walk.least_suffix, node), site
+        site -= 1
+    return code, -1
