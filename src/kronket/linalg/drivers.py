@@ -1,4 +1,4 @@
-"""Call LAPACK's fast driver, and its sure one if that fails."""
+"""What surrounds a call to LAPACK: the memory check, the fallback driver and the warning."""
 
 import sys
 import warnings
@@ -6,13 +6,17 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+import scipy.linalg
 
 from kronket.errors import ConvergenceError, IllConditionedWarning, KronketError
+from kronket.matrices.adapters import as_array
+from kronket.matrices.dense import DenseMatrix
+from kronket.matrices.matrix import Matrix
 from kronket.runtime.memory import require_memory
 
 Result = TypeVar("Result")
 EPSILON = float(np.finfo(float).eps)
-_ILL_CONDITIONED = 1e12  # Only about four digits are then certain.
+ILL_CONDITIONED = 1e12  # Only about four digits are then certain.
 
 
 def first_to_converge(purpose: str, *drivers: Callable[[], Result]) -> Result:
@@ -32,12 +36,33 @@ def require_copies(count: float, shape: tuple[int, ...], dtype: np.dtype, purpos
     require_memory(size, f"{purpose} of a dense {shape[0]}×{shape[1]} matrix", advice)
 
 
+def dense_input(A: Matrix, copies: float, purpose: str, advice: str = "") -> np.ndarray:
+    """The entries of `A`, not to be written to, if they fit beside the `copies` that a routine makes."""
+    require_copies(copies + (not isinstance(A, DenseMatrix)), A.shape, A.dtype, purpose, advice)
+    return as_array(A)
+
+
+def product(A: np.ndarray, B: np.ndarray, adjoint: bool = False) -> np.ndarray:
+    """A·B or A†·B in SciPy's BLAS. NumPy brings another, and the idle threads of one spin while the other works."""
+    if 0 in A.shape or 0 in B.shape:
+        return (A.T if adjoint else A) @ B
+    return scipy.linalg.get_blas_funcs("gemm", (A, B))(1, A, B, trans_a=2 * adjoint)
+
+
+def length(x: np.ndarray) -> float:
+    """The Euclidean norm of all entries, also where their squares would overflow or vanish."""
+    return float(scipy.linalg.norm(x.ravel("K"), check_finite=False)) if x.size else 0.0
+
+
 def warn_if_ill_conditioned(condition: float, name: str = "The matrix") -> None:
-    if condition < _ILL_CONDITIONED:
-        return
+    if condition >= ILL_CONDITIONED:
+        lost = min(16, np.log10(condition))
+        warn(f"{name} has the condition number {condition:.1e}: the result may have lost {lost:.0f} of its 16 digits.")
+
+
+def warn(message: str) -> None:
+    """Issue an `IllConditionedWarning` that points at the user's line."""
     level, frame = 1, sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("kronket."):
         level, frame = level + 1, frame.f_back
-    lost = min(16, np.log10(condition))
-    message = f"{name} has the condition number {condition:.1e}: the result may have lost {lost:.0f} of its 16 digits."
     warnings.warn(message, IllConditionedWarning, stacklevel=level)

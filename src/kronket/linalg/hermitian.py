@@ -7,18 +7,17 @@ import numpy as np
 import scipy.linalg
 
 from kronket.errors import IndefiniteMatrixError, InputError, NotHermitianError
-from kronket.linalg.bands import band_storage, bandwidths
-from kronket.linalg.drivers import EPSILON, first_to_converge, require_copies, warn_if_ill_conditioned
+from kronket.linalg.blockwise import Pairs, diagonal_blocks, is_block_diagonal, merge_pairs, require_vectors
+from kronket.linalg.drivers import dense_input, first_to_converge, require_copies, warn_if_ill_conditioned
 from kronket.linalg.eigensystem import Eigensystem
+from kronket.linalg.residuals import eigensystem
 from kronket.matrices.adapters import as_array, as_linear_map, as_matrix
-from kronket.matrices.banded import BandedMatrix
+from kronket.matrices.bands import band_storage, bandwidths
 from kronket.matrices.block import BlockMatrix
-from kronket.matrices.dense import DenseMatrix
 from kronket.matrices.indexing import require_square
-from kronket.matrices.linear_map import LinearMap, dense_zeros
+from kronket.matrices.linear_map import LinearMap
 from kronket.matrices.matrix import Matrix
 
-Pairs = tuple[np.ndarray, np.ndarray | None]
 _ADVICE = "For a few levels, use lanczos or linalg.eigh_near."
 
 
@@ -29,7 +28,7 @@ def eigh(A: Any, *, vectors: bool = True, overlap: Any = None) -> Eigensystem:
     are in the Kronecker order. Without vectors, `residuals` holds an estimate of LAPACK's error, √n·ε·max|λ|.
     """
     A = as_linear_map(A)
-    size = require_square(A.shape, "eigh")
+    require_square(A.shape, "eigh")
     S = None if overlap is None else as_linear_map(overlap)
     if S is not None and S.shape != A.shape:
         raise InputError(f"The overlap matrix has the shape {S.shape}, and the matrix {A.shape}.")
@@ -37,17 +36,13 @@ def eigh(A: Any, *, vectors: bool = True, overlap: Any = None) -> Eigensystem:
         require_copies(4 if vectors else 2, A.shape, A.dtype, "eigh", _ADVICE)
     A = hermitian_matrix(A, "The matrix", "For a general matrix, use linalg.eig.")
     S = None if S is None else hermitian_matrix(S, "The overlap matrix")
-    labels = None
-    if isinstance(A, BlockMatrix) and A.is_block_diagonal() and (S is None or _has_same_blocks(S, A)):
-        (values, columns), labels = _by_blocks(A, S, vectors)
-    else:
-        values, columns = _pairs(A, S, vectors)
-    if columns is None:
-        estimate = np.sqrt(size) * EPSILON * np.abs(values).max(initial=0)
-        return Eigensystem(values, None, np.full(size, estimate), labels=labels)
-    return Eigensystem(
-        values, columns, partial(residual_norms, snapshot(A), values, columns, snapshot(S)), labels=labels
-    )
+    if not is_block_diagonal(A) or not (S is None or (is_block_diagonal(S) and S.rows == A.rows)):
+        return eigensystem(A, *_pairs(A, S, vectors), overlap=S)
+    if vectors:
+        require_vectors(A.shape, A.dtype if S is None else np.result_type(A.dtype, S.dtype))
+    overlaps = {} if S is None else diagonal_blocks(S)
+    solved = {label: _pairs(block, overlaps.get(label), vectors) for label, block in diagonal_blocks(A).items()}
+    return eigensystem(A, *merge_pairs(A.rows, solved, vectors), overlap=S)
 
 
 def hermitian_matrix(A: LinearMap, name: str, advice: str = "") -> Matrix:
@@ -61,49 +56,6 @@ def hermitian_matrix(A: LinearMap, name: str, advice: str = "") -> Matrix:
     raise NotHermitianError(
         f"{name} is not Hermitian: it differs from its adjoint by more than rounding. {advice}".strip()
     )
-
-
-def snapshot(A: Any) -> Any:
-    """`A` as it is now: a user may write to their array before they read the residuals."""
-    return DenseMatrix(A.array.copy("K")) if isinstance(A, DenseMatrix) else A
-
-
-def residual_norms(A: LinearMap, values: np.ndarray, vectors: np.ndarray, S: LinearMap | None = None) -> np.ndarray:
-    """‖Av - λSv‖ for each column v."""
-    norms = np.empty(len(values))
-    for start in range(0, len(values), 256):
-        span = slice(start, start + 256)
-        block = vectors[:, span]
-        defects = np.abs(A @ block - (block if S is None else S @ block) * values[span])
-        scale = defects.max(initial=0) or 1.0  # Squares would leave the range of a double in extreme units.
-        norms[span] = scale * np.linalg.norm(defects / scale, axis=0)
-    return norms
-
-
-def _has_same_blocks(S: Matrix, A: BlockMatrix) -> bool:
-    return isinstance(S, BlockMatrix) and S.is_block_diagonal() and S.rows == A.rows
-
-
-def _by_blocks(A: BlockMatrix, S: Any, vectors: bool) -> tuple[Pairs, tuple[Any, ...]]:
-    dtype = A.dtype if S is None else np.result_type(A.dtype, S.dtype)
-    if vectors:
-        require_copies(1.5, A.shape, dtype, "Holding the eigenvectors", "Pass vectors=False, or solve one block.")
-    sizes = A.rows.sizes
-    blocks, overlaps = A.blocks, None if S is None else S.blocks
-    solved = {}
-    for label in sorted(sizes, key=sizes.__getitem__, reverse=True):  # What does not fit is refused first.
-        zero = BandedMatrix({}, (sizes[label], sizes[label]))
-        block_overlap = None if overlaps is None else as_matrix(overlaps.get(label, zero))
-        solved[label] = _pairs(as_matrix(blocks.get(label, zero)), block_overlap, vectors)
-    values = np.concatenate([np.empty(0), *(solved[label][0] for label in sizes)])
-    order = np.argsort(values, kind="stable")
-    labels = [label for label, size in sizes.items() for _ in range(size)]
-    columns = None
-    if vectors:
-        columns, ranks = dense_zeros(A.shape, dtype, "F"), np.argsort(order)
-        for label, span in A.rows.slices.items():
-            columns[np.ix_(A.rows.indices(label), ranks[span])] = solved.pop(label)[1]
-    return (values[order], columns), tuple(labels[position] for position in order)
 
 
 def _pairs(A: Matrix, S: Matrix | None, vectors: bool) -> Pairs:
@@ -122,9 +74,9 @@ def _pairs(A: Matrix, S: Matrix | None, vectors: bool) -> Pairs:
         band = band_storage(A, width, 0)
         solve = partial(scipy.linalg.eig_banded, band, lower=True, eigvals_only=True, check_finite=False)
         return first_to_converge("eigh", solve, partial(solve, select="i", select_range=(0, size - 1))), None
-    require_copies((3 if vectors else 1) + (not isinstance(A, DenseMatrix)), A.shape, A.dtype, "eigh", _ADVICE)
+    array = dense_input(A, 3 if vectors else 1, "eigh", _ADVICE)
     # Not "evr": its vectors lose their orthogonality in large multiplets.
-    solve = partial(scipy.linalg.eigh, as_array(A), eigvals_only=not vectors, check_finite=False)
+    solve = partial(scipy.linalg.eigh, array, eigvals_only=not vectors, check_finite=False)
     result = first_to_converge("eigh", partial(solve, driver="evd"), partial(solve, driver="ev"))
     return result if vectors else (result, None)
 

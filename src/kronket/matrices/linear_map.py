@@ -92,9 +92,13 @@ class LinearMap(LinearOperator):
         return result
 
 
+def require_dense_memory(shape: tuple[int, int], dtype: Any) -> None:
+    require_memory(shape[0] * shape[1] * np.dtype(dtype).itemsize, f"A dense {shape[0]}×{shape[1]} matrix")
+
+
 def dense_zeros(shape: tuple[int, int], dtype: Any, order: Any = "C") -> np.ndarray:
     """`numpy.zeros`, or a `TooLargeError`."""
-    require_memory(shape[0] * shape[1] * np.dtype(dtype).itemsize, f"A dense {shape[0]}×{shape[1]} matrix")
+    require_dense_memory(shape, dtype)
     return np.zeros(shape, dtype, order)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 from kronket.matrices.banded import BandedMatrix
 from kronket.matrices.dense import DenseMatrix
@@ -37,3 +38,11 @@ def band_storage(A: Matrix, lower: int, upper: int, spare: int = 0) -> np.ndarra
         if -lower <= offset <= upper:
             band[spare + upper - offset, max(offset, 0) :][: len(values)] = values
     return band
+
+
+def narrowing_order(pattern: scipy.sparse.csr_array) -> np.ndarray:
+    """An order of rows and columns that gathers the entries of a square matrix near its diagonal."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    links = scipy.sparse.csr_array((np.ones(pattern.nnz, bool), pattern.indices, pattern.indptr), pattern.shape)
+    return reverse_cuthill_mckee(links + links.T, symmetric_mode=True)
