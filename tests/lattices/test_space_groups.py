@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import kronket as kk
 from kronket.lattices import chain, honeycomb, kagome, ladder, square, triangular
 from kronket.lattices.groups import close_group
 
@@ -85,3 +86,15 @@ def test_conventions_of_the_ring():
     assert {g.images: value for g, value in ring.momentum(1).items()} == {(1, 2, 3, 0): -1j}
     assert ring.momentum(-3) == ring.momentum(1)
     assert ring.reflections[90].images == (3, 2, 1, 0)
+
+
+@pytest.mark.parametrize("lattice", [triangular(3, 3, True), honeycomb(2, 2, True), square(torus=((2, 2), (-2, 2)))])
+def test_the_named_sectors_rebuild_the_spectrum(lattice):
+    H = kk.models.j1_j2(lattice, J2=0.3)
+
+    def levels(symmetries):
+        sector = kk.Sector(H.space, symmetries=symmetries, Sz=lattice.n_sites / 2 - 3)
+        return np.linalg.eigvalsh(kk.matrix(H, sector).to_dense()) if sector.dimension else []
+
+    parts = [levels(sector) for m in lattice.momenta for sector in lattice.point_group_sectors(*m).values()]
+    assert_allclose(np.sort(np.concatenate(parts)), levels({}), atol=1e-12)

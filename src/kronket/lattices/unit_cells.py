@@ -51,7 +51,7 @@ class UnitCell:
                 break
             radius *= 2
         return tuple(
-            Link(*pairs[pair], tuple(offsets[row].tolist()))
+            Link(pairs[pair][0], pairs[pair][1], tuple(offsets[row].tolist()))
             for pair, row in np.argwhere(squares == shells[order])
             if pairs[pair][0] != pairs[pair][1] or row > len(offsets) // 2
         )

@@ -37,5 +37,5 @@ def _curve(result: Any) -> tuple[str, np.ndarray, np.ndarray]:
             if field in _COUNTERS:
                 return _COUNTERS[field], history[field], history["residual"]
     raise InputTypeError(
-        f"This {type(result).__name__} has no history. Pass the result of an iteration such as lanczos, or a dict of them."
+        f"This {type(result).__name__} has no history. Pass the result of an iteration, or a dict of them."
     )

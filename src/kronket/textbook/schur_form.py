@@ -26,7 +26,8 @@ class Iteration:
 
     def __init__(self, T: np.ndarray, Q: np.ndarray, max_steps: int | None, advice: str) -> None:
         self.scale = 2.0 ** int(np.frexp(inputs.norm(T))[1])
-        self.T, self.Q = T / self.scale, Q
+        self.T: np.ndarray = T / self.scale
+        self.Q = Q
         self._max_steps = 30 * len(T) + 100 if max_steps is None else whole_number(max_steps, "max_steps", minimum=0)
         self._advice = advice
         self._residuals: list[float] = []
@@ -64,7 +65,9 @@ class Iteration:
 
     def result(self, values: np.ndarray) -> Schur:
         steps = np.arange(1, len(self._residuals) + 1)
-        history = np.rec.fromarrays([steps, self.scale * np.array(self._residuals)], names=["step", "residual"])
+        history = np.rec.fromarrays(
+            [steps, self.scale * np.array(self._residuals)], [("step", int), ("residual", float)]
+        )
         return Schur(self.scale * self.T, self.Q, self.scale * values, history)
 
 
