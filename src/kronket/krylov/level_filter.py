@@ -14,8 +14,8 @@ from kronket.krylov.recurrence import Recurrence
 from kronket.krylov.vectors import Vectors
 from kronket.matrices import LinearMap
 
-_MOST_DEGREE = 21
-_LOG_RANGE = 6.0  # The filter lifts the lowest level, and its rounding errors, by at most the exponential of this.
+_MOST_DEGREE = 11
+_LOG_RANGE = 5.5  # The filter lifts the lowest level, and its rounding errors, by at most the exponential of this.
 _CLEARANCE = 0.002
 
 
@@ -40,6 +40,12 @@ class LevelFilter(NamedTuple):
             A.multiply_add(current, previous, factor, -1.0 if order else 0.0)
             space.add_multiple(previous, -factor * self.centre, current)
             previous, current = current, previous
+
+    def value_at(self, level: float) -> float:
+        """What the filter makes of a level below its band."""
+        if self.degree == 1:
+            return level
+        return -math.cosh(self.degree * math.acosh((self.centre - level) / self.radius))
 
     def undo(self, values: np.ndarray, residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Levels of A and bounds on their residuals, from Ritz pairs of the filter. Both are infinite in the band."""

@@ -26,7 +26,7 @@ _MOST_SUMS = 8
 _LONGEST_STEP = 2000.0  # In units of 1/radius. The terms beyond that number are then only 5% of a series.
 _MARGIN = 0.005
 _SHARPNESS = 0.05
-_MOST_WIDENINGS = 12
+_MOST_SURVEYS = 8
 _MOST_SURVEY_STEPS = 20_000
 
 
@@ -75,17 +75,17 @@ class _Evolution(ABC):
         self._space.reserve(4, "Time evolution")
         require_hermitian(A, "Time evolution")
         self._group = 1 + self._space.spare(4, min(_MOST_SUMS, len(times) or 1) - 1, memory, _DEFAULT_BUDGET)
-        lowest, highest = self._find_bounds()
-        if (rounding := EPSILON * (4 + max(-lowest, highest) * self._path)) > self._tol / 2:
+        self._surveys, self._lowest, self._highest = 0, math.inf, -math.inf
+        self._survey()
+        if (rounding := EPSILON * (4 + max(-self._lowest, self._highest) * self._path)) > self._tol / 2:
             raise ConvergenceError(
                 f"Rounding alone adds an error of {rounding:.1e} over a time of {self._path:g}, "
                 f"so tol={self._tol:g} cannot be met. Raise tol."
             )
-        self._centre, self._radius = (highest + lowest) / 2, (highest - lowest) / 2
         self._vector, self._norm = Vectors(A.layout, vector.dtype).unit(vector)
 
     def __iter__(self) -> Iterator[Any]:
-        now, times, widenings = 0.0, self._times, 0
+        now, times = 0.0, self._times
         with Progress("evolve", unit=" products") as progress:
             while len(times):
                 longest = _LONGEST_STEP / self._radius
@@ -94,8 +94,7 @@ class _Evolution(ABC):
                 series = [self._series(step) for step in targets - now]
                 sums = sum_series(self._A, self._vector, self._centre, self._radius, series, progress)
                 if sums is None:
-                    widenings += 1
-                    self._widen(widenings)
+                    self._survey()
                     continue
                 self._vector, times = sums[-1], times[count:]
                 for step in targets - now:
@@ -106,18 +105,19 @@ class _Evolution(ABC):
                     del result
                 now = float(targets[-1])
 
-    def _find_bounds(self) -> tuple[float, float]:
+    def _survey(self) -> None:
+        """Find bounds on the spectrum. Each time that a level turns up outside them, look twice as hard."""
+        if self._surveys == _MOST_SURVEYS:
+            raise ConvergenceError("The time evolution diverges. The map must be linear, Hermitian and finite.")
         space = Vectors(self._A.layout, self._A.dtype)
-        survey = Recurrence(self._A, space, *space.random(0, 0))
-        survey.run(SURVEY_STEPS)
+        survey = Recurrence(self._A, space, *space.random(0, self._surveys))
+        survey.run(SURVEY_STEPS << self._surveys)
         lowest, highest = spectral_bounds(survey)
         margin = max(_MARGIN * (highest - lowest), 1e-12 * survey.scale) or 1 / (self._path or 1)
-        return self._lower_bound(survey, margin), highest + margin
-
-    def _widen(self, attempt: int) -> None:
-        if attempt > _MOST_WIDENINGS:
-            raise ConvergenceError("The time evolution diverges. The map must be linear, Hermitian and finite.")
-        self._radius *= 1 + 0.01 * 2**attempt
+        self._lowest = min(self._lowest, self._lower_bound(survey, margin))
+        self._highest = max(self._highest, highest + margin)
+        self._centre, self._radius = (self._highest + self._lowest) / 2, (self._highest - self._lowest) / 2
+        self._surveys += 1
 
     @abstractmethod
     def _result_type(self, start: np.dtype) -> np.dtype: ...
@@ -154,7 +154,6 @@ class _ImaginaryTime(_Evolution):
         super().__init__(A, vector, times, tol, memory)
         if self._norm == 0:
             raise InputError("The zero vector cannot be normalized, so it has no evolution in imaginary time.")
-        self._lowest = self._centre - self._radius
         self._log_norm, self._error = math.log(self._norm), 0.0
 
     def _result_type(self, start: np.dtype) -> np.dtype:
@@ -170,15 +169,6 @@ class _ImaginaryTime(_Evolution):
                 survey.run(survey.steps + steps)
                 progress.advance(steps)
         return spectral_bounds(survey)[0]
-
-    def _widen(self, attempt: int) -> None:
-        # Which end was passed is unknown, and the lower one is costly to move, so that moves more gently at first.
-        highest = self._centre + self._radius
-        narrow = self._radius
-        super()._widen(attempt)
-        self._lowest -= (self._radius - narrow) * 8.0 ** min(0, attempt - 6)
-        highest += self._radius - narrow
-        self._centre, self._radius = (highest + self._lowest) / 2, (highest - self._lowest) / 2
 
     def _series(self, step: float) -> np.ndarray:
         return decay_series(step * self._radius, EPSILON / 4)

@@ -22,7 +22,7 @@ from kronket.linalg.eigensystem import Eigensystem
 _SURVEY_STEPS = 40
 _SHORT_VECTOR = 1000  # Up to this dimension, orthogonalizing costs less than a filter would save.
 _PATIENCE = 60  # Steps after which a round that sees no level below the filter's band gives up the filter.
-_HIDDEN_AMPLITUDE = 1e-6
+_MISS_PROBABILITY = 1e-7
 
 
 def least_vectors(dimension: int, k: int) -> int:
@@ -44,6 +44,8 @@ class SeveralLevels:
         self._round = self._round_steps = 0
         self._round_lowest = math.inf
         """The lowest level that this round has locked."""
+        self._witness = np.zeros(1)
+        """The amplitudes in the basis that an overlooked eigenvector just below level k would have."""
         if (state := journal.resume()) is not None:
             self._restore(state)
             return
@@ -57,6 +59,11 @@ class SeveralLevels:
     @property
     def _size(self) -> int:
         return len(self._projection) - 1
+
+    @property
+    def _margin(self) -> float:
+        """Levels that are closer than this count as equal."""
+        return max(self._search.tol, 10 * EPSILON) * self._scale
 
     def solve(self) -> Eigensystem:
         while True:
@@ -99,6 +106,20 @@ class SeveralLevels:
         self._projection = np.pad(self._projection, (0, 1))
         self._projection[size:, size] = parts[-1].real, norm
         self._round_steps += 1
+        self._extend_witness()
+
+    def _extend_witness(self) -> None:
+        """An eigenvector's amplitudes obey the recurrence of the basis, and those of a lower one grow faster.
+
+        They start as small as a random vector makes them once in ten million times. If their norm still passes 1,
+        there is no such eigenvector. That is known long before level k + 1 has converged.
+        """
+        amplitude, norm = 0.0, self._projection[-1, -2]
+        if norm and self._witness.any():
+            value = self._filter.value_at(self._levels.max() - self._margin)
+            amplitude = (value * self._witness[-1] - self._projection[-2, :-1] @ self._witness) / norm
+        self._witness = np.append(self._witness, amplitude)
+        self._witness /= max(1.0, math.hypot(*self._witness) / 2)
 
     def _ritz_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         return scipy.linalg.eigh(self._projection[:-1, :-1], lower=True, driver="ev")
@@ -107,10 +128,9 @@ class SeveralLevels:
         """Lock, restart or begin a round, as the Ritz pairs demand. Return whether all k levels are certain."""
         values, columns = self._ritz_pairs()
         levels, residuals = self._filter.undo(values, abs(self._projection[-1, -2] * columns[-1]))
-        margin = max(self._search.tol, 10 * EPSILON) * self._scale
         # The errors of locked vectors add to the residuals of later ones.
         is_converged = residuals <= self._search.tol * self._scale / (2 * math.sqrt(self._k))
-        rank = np.searchsorted(np.sort(self._levels), levels + margin, side="right") + np.arange(len(levels))
+        rank = np.searchsorted(np.sort(self._levels), levels + self._margin, side="right") + np.arange(len(levels))
         wanted = int(np.sum((rank < self._k) & np.isfinite(levels)))
         ready = int(np.cumprod(is_converged[:wanted]).sum())
         if math.isfinite(levels[watched := min(ready, len(levels) - 1)]):
@@ -119,11 +139,11 @@ class SeveralLevels:
         if ready == wanted and (wanted or self._round_lowest < math.inf):
             self._restart(values, columns, levels[:ready], ready)
             is_random = self._round > 0 or self._search.start is None
-            is_last = is_random and self._round_lowest >= self._levels.max() - margin
+            is_last = is_random and self._round_lowest >= self._levels.max() - self._margin
             if len(self._levels) == self._k and (is_last or self._k == self._dimension):
                 return True
             self._begin_round()
-        elif not wanted and math.isfinite(levels[0]) and self._is_clear(levels[0], residuals[0], is_converged[0]):
+        elif not wanted and (is_converged[0] or math.hypot(*self._witness) > 1):
             return True
         elif levels[0] == math.inf and (is_exhausted or self._round_steps >= _PATIENCE):
             self._filter = LevelFilter()
@@ -132,14 +152,6 @@ class SeveralLevels:
             keep = min(self._size - 2, wanted + (self._size - wanted) // 3 + 1)
             self._restart(values, columns, levels[:ready], max(keep, ready))
         return False
-
-    def _is_clear(self, level: float, residual: float, is_converged: bool) -> bool:
-        """Whether the lowest Ritz pair of a new round shows that nothing is left below level k.
-
-        A lower level would have grown faster than this one from the same random start, and its amplitude in the Ritz
-        vector is at most residual/distance.
-        """
-        return is_converged or residual <= _HIDDEN_AMPLITUDE * (level - self._levels.max())
 
     def _restart(self, values: np.ndarray, columns: np.ndarray, found: np.ndarray, keep: int) -> None:
         """Shrink the basis to its `keep` lowest Ritz vectors, and lock the first of them in place of higher levels."""
@@ -151,6 +163,7 @@ class SeveralLevels:
         coupling = self._projection[-1, -2] * columns[-1, len(found) : keep]
         self._projection = np.diag([*values[len(found) : keep], 0.0])
         self._projection[-1, :-1] = coupling
+        self._witness = np.append(self._witness[:-1] @ columns[:, len(found) : keep], self._witness[-1])
         self._levels = np.concatenate([self._levels[staying], found])
         self._round_lowest = found.min(initial=self._round_lowest)
 
@@ -158,6 +171,7 @@ class SeveralLevels:
         self._round, self._round_steps, self._round_lowest = self._round + 1, 0, math.inf
         self._projection = np.zeros((1, 1))
         row = len(self._levels)
+        self._witness = np.array([_MISS_PROBABILITY / math.sqrt(self._dimension) if row == self._k else 0.0])
         vector = self._space.random(self._search.seed, self._round, self._rows[row])[0]
         self._space.scaled(1 / self._space.orthogonalize(vector, self._rows[:row]), vector, vector)
 
@@ -185,12 +199,15 @@ class SeveralLevels:
             "vector_rows": self._rows[: len(self._levels) + self._size + 1],
             "levels": self._levels,
             "projection": self._projection,
+            "witness": self._witness,
             "counts": [len(self._rows), self._round, self._round_steps, self._filter.degree],
             "sizes": [self._scale, self._round_lowest, self._filter.centre, self._filter.radius],
         }
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        self._levels, self._projection = np.array(state["levels"]), np.array(state["projection"])
+        self._levels, self._projection, self._witness = (
+            np.array(state[name]) for name in ("levels", "projection", "witness")
+        )
         capacity, self._round, self._round_steps, degree = np.asarray(state["counts"]).tolist()
         self._scale, self._round_lowest, centre, radius = np.asarray(state["sizes"]).tolist()
         self._filter = LevelFilter(degree, centre, radius)
