@@ -12,6 +12,8 @@ from kronket.runtime.checks import real_number
 
 _limit: int | None = None
 _NOT_WORTH_ASKING = 1 << 24
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_CONTROL_GROUPS = Path("/sys/fs/cgroup")
 
 
 def set_memory_limit(size: float | None) -> None:
@@ -74,7 +76,7 @@ def _free_on_machine() -> int:
 def _free_in_control_groups() -> Iterator[int]:
     """Containers and batch systems set their limits here. The file cache can be reclaimed, so it counts as free."""
     try:
-        memberships = [line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines()]
+        memberships = [line.split(":", 2) for line in _MEMBERSHIPS.read_text().splitlines()]
     except OSError:
         return
     for _, controller, group in memberships:
@@ -83,7 +85,7 @@ def _free_in_control_groups() -> Iterator[int]:
         limit_file, used_field = ("memory.limit_in_bytes", "total_rss") if controller else ("memory.max", "anon")
         for ancestor in [Path(group), *Path(group).parents]:
             with suppress(OSError, ValueError, KeyError):
-                folder = Path("/sys/fs/cgroup", controller, ancestor.relative_to("/"))
+                folder = _CONTROL_GROUPS / controller / ancestor.relative_to("/")
                 limit = int((folder / limit_file).read_text())
                 usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
                 yield limit - int(usage[used_field])

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from kronket.algebra.terms import Term
 from kronket.sectors.charge_basis import ChargeBasis
 

@@ -134,7 +134,7 @@ def _fill(
                         diagonal += value
                     elif value != 0:
                         column = _source_path(half, rows.source_node[row], changed, node, offset, low, high)
-                        if 0 <= column and count < len(columns):
+                        if column >= 0 and count < len(columns):
                             columns[count], values[count] = column * rows.group_count + member, value
                         count += column >= 0
                     for position in range(size):

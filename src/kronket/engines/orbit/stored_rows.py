@@ -91,7 +91,8 @@ def _fill(
         for row in range(len(these)):
             size = at(sizes, first + row)
             for entry in range(at(entries.row_start, row), at(entries.row_start, row + 1)):
-                if (column := at(found, entry)) < 0:
+                column = at(found, entry)
+                if column < 0:
                     continue
                 value = at(entries.value, entry)
                 if at(column_sizes, column) != size:
@@ -111,7 +112,8 @@ def _table_index(value: complex, slots: np.ndarray, values: np.ndarray, distinct
     slot = start
     for probe in range(_MOST_PROBES):
         slot = (start + probe) & (2**_SLOT_BITS - 1)
-        if (index := at(slots, slot)) < 0:
+        index = at(slots, slot)
+        if index < 0:
             break
         if at(values, index) == value:
             return np.int64(index)

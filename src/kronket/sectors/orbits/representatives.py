@@ -86,7 +86,8 @@ def _search(
         image, element = code, 0
         for slot in range(len(recent)):
             element = at(recent, (turn - slot) % _REMEMBERED_ELEMENTS)
-            if (image := one_image(action, code, element)) < code:
+            image = one_image(action, code, element)
+            if image < code:
                 break
         if image >= code:
             fill_keys(action, code, keys)
@@ -97,9 +98,9 @@ def _search(
         site = sites - 1
         if image < code:
             site = at(walk.decided_by, element * sites + at(walk.site_of_bit, bit_length(image ^ code) - 1))
-        elif size := stabilizer_size(action, code, keys):
-            codes[count], sizes[count] = code, size
-            count += 1
+        else:
+            codes[count], sizes[count] = code, stabilizer_size(action, code, keys)
+            count += sizes[count] > 0
         code, known = _next_prefix(action, walk, code, site, nodes, known)
     return count
 
@@ -118,7 +119,8 @@ def _next_prefix(
         prefix = code >> shift
         for state in range(np.int64(prefix & at(action.site_mask, site)) + 1, width):
             prefix += ONE
-            if (node := at(walk.child, at(nodes, site) * width + state)) >= 0:
+            node = at(walk.child, at(nodes, site) * width + state)
+            if node >= 0:
                 return prefix << shift | at(walk.least_suffix, node), site
         site -= 1
     return code, -1

@@ -1,0 +1,5 @@
+"""The `kronket` command."""
+
+from kronket.cli.arguments import main
+
+__all__ = ["main"]

@@ -1,0 +1,47 @@
+"""Read the command line, run the command, and turn errors into one line and an exit status."""
+
+import argparse
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+
+import kronket
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A terminal without Unicode must not lose a result.
+    try:
+        kronket.set_thread_count(options.threads)
+        importlib.import_module(f"kronket.cli.{options.command}").run(options)
+    except kronket.KronketError as error:
+        print(f"kronket: {type(error).__name__}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("kronket: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="kronket", description="Solve quantum lattice models exactly.")
+    parser.add_argument("--version", action="version", version=f"kronket {kronket.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    model = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    model.add_argument("model", help="a Python file that defines model(), or a built-in model such as heisenberg")
+    model.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="NAME=VALUE", help="pass arguments to model()"
+    )
+    model.add_argument("--json", action="store_true", help="print one JSON object, for scripts")
+    model.add_argument("--threads", type=int, help="the default follows OMP_NUM_THREADS and the CPU affinity")
+
+    solve = commands.add_parser("solve", parents=[model], allow_abbrev=False, help="find a model's lowest levels")
+    solve.add_argument("-k", "--levels", type=int, default=1, metavar="K", help="how many (default 1)")
+    solve.add_argument("--tol", type=float, default=1e-10, help="their relative error (default 1e-10)")
+    solve.add_argument("--seed", type=int, default=0, help="of the random start (default 0)")
+    return parser

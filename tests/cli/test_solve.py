@@ -1,0 +1,77 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from kronket.cli import main
+from kronket.cli.built_in import BUILT_IN
+
+MODELS = Path(__file__).parents[2] / "models"
+RING_10 = -4.515446354492
+
+
+@pytest.fixture
+def solve(capsys):
+    def run(*arguments):
+        assert main(["solve", *map(str, arguments), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def test_the_command_runs_anywhere(tmp_path):
+    command = [sys.executable, "-m", "kronket", "solve", "heisenberg", "--set", "n=10"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    for expected in ("Sz=0", "252", "-4.515446354", "residual", "time", "memory"):
+        assert expected in done.stdout
+    assert done.stderr == ""
+
+
+def test_the_model_files(solve):
+    assert solve(MODELS / "heisenberg.py", "--set", "n=10", "J=1/2")["levels"] == pytest.approx([RING_10 / 2])
+    assert solve(MODELS / "heisenberg.py", "--set", "n=5", "-k", 2)["levels"] == pytest.approx([-1.86803399] * 2)
+    assert solve(MODELS / "hubbard.py", "--set", "nx=3", "--set", "ny=3", "U=0")["levels"] == pytest.approx([-15])
+    assert solve(MODELS / "square_36.py", "--set", "length=4")["levels"] == pytest.approx([-11.228483208])
+    assert solve(MODELS / "kagome_36.py", "--set", "torus=((2,0),(0,2))")["dimension"] < 924 / 24
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_built_in_model_runs(solve, name):
+    result = solve(name, "--set", *(["nx=2", "ny=2"] if name == "kitaev" else ["n=6"]))
+    assert result["residuals"][0] < 1e-4 * abs(result["levels"][0]) + 1e-4
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_from_another_editor_that_prints(solve, tmp_path, encoding):
+    text = (MODELS / "heisenberg.py").read_text("utf-8") + "print('hello')\n"
+    (path := tmp_path / 'my "ring".py').write_text(text, encoding, newline="\r\n")
+    result = solve(path, "--set", "n=10")
+    assert (result["model"], result["levels"]) == (str(path), pytest.approx([RING_10]))
+
+
+@pytest.mark.parametrize(
+    ("source", "arguments", "words"),
+    [
+        (None, ["nothing"], "built-in models are: heisenberg"),
+        (None, ["heisenberg", "--set", "m=3"], "parameters are: n, J"),
+        (None, ["heisenberg", "--set", "n"], "NAME=VALUE"),
+        (None, ["heisenberg", "--set", "n=many"], "many"),
+        (None, ["heisenberg", "--set", "n=60"], "TooLargeError"),
+        (None, ["hubbard", "--set", "n=4", "N=10"], "empty"),
+        ("", [], "must define a function model()"),
+        ("def model(:", [], "SyntaxError"),
+        ("def model():\n    return 1 / 0", [], "line 2: ZeroDivisionError"),
+        ("def model():\n    return 1", [], "returned 1"),
+        ("import kronket as kk\ndef model():\n    return kk.Spin(0.3)", [], "line 3: A spin"),
+    ],
+)
+def test_bad_input_gets_one_line(capsys, tmp_path, source, arguments, words):
+    if source is not None:
+        (tmp_path / "model.py").write_text(source)
+        arguments = [str(tmp_path / "model.py")]
+    assert main(["solve", *arguments]) == 1
+    output = capsys.readouterr()
+    assert words in output.err
+    assert (output.out, output.err.count("\n")) == ("", 1)
