@@ -1,6 +1,6 @@
 """Work on a block-diagonal matrix one block at a time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -22,16 +22,18 @@ def is_block_diagonal(A: Any) -> TypeGuard[BlockMatrix]:
     return isinstance(A, BlockMatrix) and A.shape[0] > 0 and A.is_block_diagonal()
 
 
-def diagonal_blocks(A: BlockMatrix) -> dict[Any, Matrix]:
-    """The block of each label that has states, zero or not. The largest is first, so a refusal comes at once."""
-    blocks, sizes = A.blocks, sorted(A.rows.sizes.items(), key=lambda item: -item[1])
-    return {q: as_matrix(blocks[q]) if q in blocks else BandedMatrix({}, (size, size)) for q, size in sizes if size}
+def diagonal_blocks(A: BlockMatrix) -> Iterator[tuple[Any, Matrix]]:
+    """Each label that has states, with its block, zero or not. The largest is first, so a refusal comes at once."""
+    blocks = A.blocks
+    for label, size in sorted(A.rows.sizes.items(), key=lambda item: -item[1]):
+        if size:
+            yield label, as_matrix(blocks[label]) if label in blocks else BandedMatrix({}, (size, size))
 
 
 def factor_blocks(A: BlockMatrix, factorize: Callable[[Matrix], Sequence[Any]]) -> list[BlockMatrix]:
     """Factorize each block. The first factors make up the first result, and so on."""
     factors = {}
-    for label, block in diagonal_blocks(A).items():
+    for label, block in diagonal_blocks(A):
         try:
             factors[label] = factorize(block)
         except KronketError as error:

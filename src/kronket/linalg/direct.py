@@ -85,7 +85,7 @@ def factorize(A: Matrix, advice: str = "") -> Factorization:
 
 
 def _by_blocks(A: BlockMatrix, advice: str) -> Factorization:
-    parts = [(A.rows.indices(label), factorize(block, advice)) for label, block in diagonal_blocks(A).items()]
+    parts = [(A.rows.indices(label), factorize(block, advice)) for label, block in diagonal_blocks(A)]
 
     def substitute(b: np.ndarray, adjoint: bool) -> np.ndarray:
         x = np.empty_like(b)

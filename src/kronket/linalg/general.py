@@ -42,7 +42,7 @@ def eig(A: Any, *, vectors: bool = True) -> Eigensystem:
         return eigensystem(A, *_pairs(A, vectors))
     if vectors:
         require_vectors(A.shape, np.dtype(complex))
-    solved = {label: _pairs(block, vectors) for label, block in diagonal_blocks(A).items()}
+    solved = {label: _pairs(block, vectors) for label, block in diagonal_blocks(A)}
     return eigensystem(A, *merge_pairs(A.rows, solved, vectors))
 
 

@@ -40,8 +40,8 @@ def eigh(A: Any, *, vectors: bool = True, overlap: Any = None) -> Eigensystem:
         return eigensystem(A, *_pairs(A, S, vectors), overlap=S)
     if vectors:
         require_vectors(A.shape, A.dtype if S is None else np.result_type(A.dtype, S.dtype))
-    overlaps = {} if S is None else diagonal_blocks(S)
-    solved = {label: _pairs(block, overlaps.get(label), vectors) for label, block in diagonal_blocks(A).items()}
+    overlaps = {} if S is None else dict(diagonal_blocks(S))
+    solved = {label: _pairs(block, overlaps.get(label), vectors) for label, block in diagonal_blocks(A)}
     return eigensystem(A, *merge_pairs(A.rows, solved, vectors), overlap=S)
 
 

@@ -36,7 +36,7 @@ def eigh_near(A: Any, target: float, k: int = 1, *, seed: int = 0) -> Eigensyste
     if not is_block_diagonal(A):
         values, vectors, solves = _pairs(A, target, k, rng)
         return Eigensystem(values, vectors, residual_norms(A, values, vectors), solves)
-    solved = {label: _pairs(block, target, min(k, block.shape[0]), rng) for label, block in diagonal_blocks(A).items()}
+    solved = {label: _pairs(block, target, min(k, block.shape[0]), rng) for label, block in diagonal_blocks(A)}
     kept = _nearest(np.concatenate([values for values, _, _ in solved.values()]), target, k)
     pairs = {}
     for label, (values, vectors, _) in solved.items():

@@ -27,7 +27,7 @@ def svd(A: Any) -> SVD:
     if not is_block_diagonal(A):
         return SVD(*_lapack_svd(A, full_matrices=False))
     require_vectors(A.shape, A.dtype)
-    parts = {label: svd(block) for label, block in diagonal_blocks(A).items()}
+    parts = {label: svd(block) for label, block in diagonal_blocks(A)}
     negatives, U, _ = merge_pairs(A.rows, {label: (-part.S, part.U) for label, part in parts.items()}, True)
     _, V, _ = merge_pairs(A.rows, {label: (-part.S, part.Vh.T) for label, part in parts.items()}, True)
     return SVD(np.asarray(U), -negatives, np.asarray(V).T)

@@ -1,7 +1,6 @@
 """Find narrow bands, and lay them out as LAPACK wants them."""
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from kronket.matrices.banded import BandedMatrix
@@ -11,17 +10,21 @@ from kronket.runtime.memory import require_memory
 
 
 def bandwidths(A: Matrix) -> tuple[int, int]:
-    """The largest i - j and the largest j - i of a non-zero entry."""
+    """The largest i - j and the largest j - i of a non-zero entry, or for CSR of a stored one."""
     if 0 in A.shape:
         return 0, 0
     if isinstance(A, BandedMatrix):
         return A.lower_bandwidth, A.upper_bandwidth
     if isinstance(A, DenseMatrix):
-        lower, upper = scipy.linalg.bandwidth(A.array)
-        return int(lower), int(upper)
-    csr = A.to_csr()
-    rows = np.flatnonzero(np.diff(csr.indptr))
-    first, last = csr.indices[csr.indptr[rows]], csr.indices[csr.indptr[rows + 1] - 1]
+        if A.array[-1, 0] and A.array[0, -1]:
+            return A.shape[0] - 1, A.shape[1] - 1
+        pattern = A.array != 0  # `scipy.linalg.bandwidth` misses entries of tall matrices.
+        rows = np.flatnonzero(pattern.any(axis=1))
+        first, last = pattern.argmax(axis=1)[rows], A.shape[1] - 1 - pattern[:, ::-1].argmax(axis=1)[rows]
+    else:
+        csr = A.to_csr()
+        rows = np.flatnonzero(np.diff(csr.indptr))
+        first, last = csr.indices[csr.indptr[rows]], csr.indices[csr.indptr[rows + 1] - 1]
     return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
 
 

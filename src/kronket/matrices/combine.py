@@ -14,7 +14,7 @@ from kronket.matrices.indexing import checked_shape
 
 
 def kron(*factors: Any) -> CSRMatrix:
-    """factors[0] ⊗ factors[1] ⊗ …, multiplied out, in the order of `numpy.kron`. `KroneckerProduct` is the lazy form."""
+    """factors[0] ⊗ factors[1] ⊗ …, multiplied out as by `numpy.kron`. `KroneckerProduct` is the lazy form."""
     if not factors:
         raise InputError("A Kronecker product needs at least one matrix.")
     return csr_kron([as_matrix(factor).to_csr() for factor in factors])

@@ -15,7 +15,7 @@ from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix, mixed_product
 from kronket.matrices.indexing import checked_shape, require_square
 from kronket.matrices.linear_map import LinearMap, add_product, require_dense_memory
-from kronket.matrices.matrix import Matrix
+from kronket.matrices.matrix import NEGLIGIBLE, Matrix
 from kronket.runtime.checks import double_array
 from kronket.runtime.memory import require_memory
 
@@ -69,7 +69,17 @@ class KroneckerProduct(_Factored):
         return add_product(product.reshape(-1), x, y, alpha, beta)
 
     def is_hermitian(self) -> bool | None:
-        return all(factor.is_hermitian() for factor in self._maps) or super().is_hermitian()
+        if all(factor.is_hermitian() for factor in self._maps):
+            return True
+        if not self._has_square_factors() or not all(isinstance(factor, Matrix) for factor in self._maps):
+            return super().is_hermitian()
+        # Each factor must be Hermitian up to a phase, and the phases must cancel, as in iY ⊗ iY.
+        factors = [as_matrix(factor).to_csr() for factor in self._maps]
+        if not all(factor.data.any() for factor in factors):
+            return True
+        phases = list(map(_hermitizing_phase, factors))
+        is_real = abs(math.prod(phases).imag) <= NEGLIGIBLE
+        return is_real and all((phase * factor).is_hermitian() for phase, factor in zip(phases, factors, strict=True))
 
     def diagonal(self) -> np.ndarray:
         if not self._has_square_factors():
@@ -169,6 +179,13 @@ class KroneckerSum(_Factored):
         potentials = [A.potential for A in (self, other) if A.potential is not None]
         factors = (left + right for left, right in zip(self._maps, other._maps, strict=True))
         return KroneckerSum(*factors, potential=sum(potentials) if potentials else None)
+
+
+def _hermitizing_phase(A: CSRMatrix) -> complex:
+    """The phase that makes the largest entry the conjugate of its mirror image, if their sizes agree."""
+    entry = np.argmax(np.abs(A.data))
+    mirror = A.to_scipy()[A.indices[entry], np.searchsorted(A.indptr, entry, side="right") - 1]
+    return complex(np.exp(-0.5j * (np.angle(A.data[entry]) + np.angle(mirror))))
 
 
 def _along(A: LinearMap, x: np.ndarray) -> np.ndarray:

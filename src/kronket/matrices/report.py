@@ -55,6 +55,8 @@ def structure(A: Any) -> Structure:
         stored, entries = matrix, matrix.array
     else:
         stored = matrix.to_csr()
+        if not stored.data.all():
+            stored = stored + CSRMatrix.from_triplets([], [], [], stored.shape)  # A sum stores no zeros.
         entries = stored.data
     rows, columns = stored.shape
     nonzeros, (lower, upper) = int(np.count_nonzero(entries)), bandwidths(stored)
