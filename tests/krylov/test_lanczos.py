@@ -91,7 +91,7 @@ def test_tolerances_are_relative(k, unit):
 
 @pytest.mark.parametrize("unit", [1e-200, 1e200])
 def test_units_whose_squares_do_not_exist_are_refused(unit):
-    with pytest.raises(InputError, match="1e-?120"):
+    with pytest.raises(InputError, match=r"1e-?120"):
         lanczos(unit * ring(4), vectors=False)
 
 
@@ -101,6 +101,13 @@ def test_filtered_search_on_a_torus(k, memory):
     A = scipy.sparse.csr_array(scipy.sparse.kronsum(hop, hop))
     band = 2 * np.cos(2 * np.pi * np.arange(36) / 36)
     assert_eigenpairs(A, lanczos(A, k, memory=memory), np.sort(np.add.outer(band, band), axis=None)[:k])
+
+
+def test_a_dense_band_above_the_wanted_levels_need_not_converge():
+    A = diagonal(np.concatenate([[-1, -1], np.linspace(0, 1, 5000)]))
+    result = lanczos(A, 2)
+    assert_eigenpairs(A, result, [-1, -1])
+    assert result.matvecs < 200
 
 
 def test_filter_is_dropped_if_it_hides_levels(monkeypatch):

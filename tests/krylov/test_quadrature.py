@@ -34,6 +34,12 @@ def test_enough_steps_give_the_lehmann_sum():
     assert rule.cross_weights[0] @ (1 / (z - rule.poles)) == pytest.approx(np.vdot(w, image), rel=1e-10)
 
 
+def test_a_long_run_without_reorthogonalization():
+    levels, v = np.linspace(-1, 1, 2000) ** 7, random_vector(2000)
+    rule = lanczos_quadrature(as_linear_map(diagonal(levels)), v, 300)
+    assert rule.weights @ np.exp(-20 * rule.poles) == pytest.approx(v**2 @ np.exp(-20 * levels), rel=1e-10)
+
+
 def test_breakdown_and_zero():
     A = as_linear_map(diagonal(np.arange(500) % 3))
     rule = lanczos_quadrature(A, np.ones(500), 20)

@@ -44,10 +44,9 @@ def sum_series(
         if not space.add_multiple(previous, -factor * centre, current) <= limit:
             return None
         previous, current = current, previous
-        for total, c in zip(sums, series, strict=True):
-            # Two terms at a time halve the passes over the sums.
-            if order % 2 and order < len(c):
-                space.add_pair(total, c[order - 1], previous, c[order], current, is_first=order == 1)
+        if order % 2:  # Two terms at a time halve the passes over the sums.
+            pairs = [(total, c[order - 1 : order + 1]) for total, c in zip(sums, series, strict=True) if order < len(c)]
+            space.add_pair(pairs, previous, current, is_first=order == 1)
         progress.advance()
     return sums
 

@@ -76,7 +76,8 @@ class Drive:
         return Moments(mean, slope, float(curvature @ self.sizes), float(tails @ self.sizes))
 
     def _size(self, A: LinearMap) -> float:
-        (x, norm), y, sizes = self.space.random(0, 0), self.space.empty(), []
+        (x, norm), y = self.space.random(0, 0), self.space.empty()
+        sizes: list[float] = []
         while len(sizes) < 3 and norm > 0:
             A.multiply_add(x, y, 1 / norm)
             x, y, norm = y, x, self.space.norm(y)

@@ -20,14 +20,14 @@ def apply_exponential(
     remaining = abs(t)
     while remaining > 0:
         recurrence = Recurrence(A, space, vector, space.norm(vector))
-        first_norm, log_bound, step = recurrence.norm, math.log(abs(t)) - math.log(tol), 0.0
+        first_norm, step = recurrence.norm, 0.0
+        log_bound = math.log(abs(t)) - math.log(tol)  # A part of length s may use the share s/t of tol.
         while step < remaining and recurrence.steps < len(basis):
             space.scaled(1 / recurrence.norm, recurrence.current, basis[recurrence.steps])
             recurrence.step()
             if recurrence.is_exhausted:
                 step = remaining
                 break
-            # The bound may use the share s/t of tol.
             log_bound += math.log(recurrence.norm / recurrence.steps)
             if log_bound + (recurrence.steps - 1) * math.log(remaining) <= 0:
                 step = remaining

@@ -58,7 +58,7 @@ def _iterate(search: Search, is_dominant: bool) -> tuple[np.ndarray, float]:
     x, norm = search.first_vector()
     while True:
         # Two Lanczos steps are two multiplications, in an orthonormal basis x, v₁, v₂.
-        plane = Recurrence(search, space, space.scaled(1 / norm, x, x).copy())
+        plane = Recurrence(search, space, space.scaled(1.0, space.scaled(1 / norm, x, x)))
         plane.run(2)
         values, columns = plane.ritz_pairs()
         scale = max(scale, float(abs(values).max()))

@@ -1,16 +1,18 @@
 """The three-term Lanczos recurrence, on two vectors."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import LinAlgError, eigh_tridiagonal
 
 from kronket.errors import InputError
 from kronket.krylov.vectors import Vectors
 from kronket.matrices import LinearMap
 
 _BREAKDOWN = 1e-14
+_SHORT_RUN = 100
 _SMALLEST_SCALE = 1e-120
 
 
@@ -65,6 +67,9 @@ class Recurrence:
 
     def ritz_pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues of the tridiagonal matrix in ascending order, and its eigenvectors as columns."""
+        if self.steps > _SHORT_RUN:
+            with suppress(LinAlgError):  # The fast driver can fail on the tight clusters of a long run.
+                return self._solve()
         return self._solve(lapack_driver="stev")
 
     def ritz_pair(self, index: int) -> tuple[float, np.ndarray, float]:

@@ -1,7 +1,7 @@
 """Arithmetic on long vectors, on all threads and over all processes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 EPSILON = float(np.finfo(float).eps)
 _LEAST_WORK = 1 << 17
 _MOST_WORK = 1 << 25
+_CACHED_ENTRIES = 1 << 16
+_NEGLIGIBLE_BYTES = 1 << 20
 _SAFE_SQUARES = (1e-200, 1e200)
 _MILD_CANCELLATION = 0.7
 
@@ -46,7 +48,7 @@ class Vectors:
 
         Without `memory`, they get a quarter of what is available, and at most `default` bytes.
         """
-        if memory is None and useful * self.nbytes < _MOST_WORK >> 5:
+        if memory is None and useful * self.nbytes < _NEGLIGIBLE_BYTES:
             return self.layout.least(useful)  # Asking the system would take longer than the job.
         available = available_memory()
         budget = min(available / 4, default) if memory is None else memory
@@ -87,10 +89,22 @@ class Vectors:
         x, y, a = _floats(x), _floats(y), float(a)
         return self._root(_in_pieces(lambda low, high: kernels.add_multiple(y[low:high], a, x[low:high]), len(y)))
 
-    def add_pair(self, y: np.ndarray, a: complex, u: np.ndarray, b: complex, v: np.ndarray, is_first: bool) -> None:
-        """Set y ← y + au + bv, where y may be complex though u and v are real. The first pair does not read y."""
-        a, b = y.dtype.type(a), y.dtype.type(b)
-        _in_pieces(lambda i, j: kernels.add_pair(y[i:j], a, u[i:j], b, v[i:j], is_first), len(y))
+    def add_pair(
+        self, sums: Sequence[tuple[np.ndarray, np.ndarray]], u: np.ndarray, v: np.ndarray, is_first: bool
+    ) -> None:
+        """Set y ← y + au + bv for each (y, [a, b]) of `sums`, in one pass over u and v.
+
+        y may be complex though u and v are real. The first pair of a sum does not read y.
+        """
+
+        def add(start: int, stop: int) -> None:
+            for low in range(start, stop, _CACHED_ENTRIES):
+                run = slice(low, min(low + _CACHED_ENTRIES, stop))
+                for y, weights in sums:
+                    a, b = weights.astype(y.dtype)
+                    kernels.add_pair(y[run], a, u[run], b, v[run], is_first)
+
+        _in_pieces(add, len(u), len(sums))
 
     def add_rows(self, y: np.ndarray, weights: Any, rows: np.ndarray) -> None:
         """Set y ← y + Σ weights[j]·rows[j]."""
