@@ -24,7 +24,7 @@ def best_seconds(job: Callable[[], Any], repeats: int = 5) -> float:
 
 
 def in_fresh_process(script: str, *arguments: object, environment: dict[str, str] = TWO_THREADS) -> dict[str, Any]:
-    """Run a script in a process of its own, so that its peak memory is its own, and read the JSON that it prints last."""
+    """Run a script in a process of its own, for a peak memory of its own, and read the JSON that it prints last."""
     command = [sys.executable, script, *map(str, arguments)]
     output = subprocess.run(command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True)
     return json.loads(output.stdout.splitlines()[-1])

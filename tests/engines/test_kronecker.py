@@ -63,7 +63,8 @@ def test_long_rows_take_every_route(site, n, charges, phase):
         return scipy.sparse.kron(scipy.sparse.kron(left, site.operators[name]), right, "csr")
 
     s, H, full = kk.operators(space), 0, 0
-    for i, j in [(i, j) for i in range(n) for j in range(i) if i - j < 3 or rng.random() < 0.3]:
+    bonds = [(i, j) for i in range(n) for j in range(i) if i - j < 3 or rng.random() < 0.3]
+    for i, j in bonds:
         a, b = rng.normal(size=2)
         H = H + a * s.Sz(i) * s.Sz(j) + b * phase * s.Sp(i) * s.Sm(j) + b * s.Sm(i) * s.Sp(j)
         full = full + a * local("Sz", i) @ local("Sz", j) + b * phase * local("Sp", i) @ local("Sm", j)

@@ -34,7 +34,7 @@ def pack_terms(terms: Sequence[Term]) -> PackedTerms:
         np.array([site for site, _ in factors], np.int64),
         np.array([factor.odd for _, factor in factors], np.int64),
         np.array([first_rows[factor] for _, factor in factors], np.int64),
-        starts_of([np.count_nonzero(row) for row in rows]),
+        starts_of([int(np.count_nonzero(row)) for row in rows]),
         np.concatenate([np.zeros(0, np.int64), *map(np.flatnonzero, rows)]),
         np.concatenate([np.zeros(0, complex), *(row[row != 0] for row in rows)]),
     )

@@ -11,7 +11,7 @@ from kronket.algebra.operator import Operator, require_operator
 from kronket.algebra.space import Space
 from kronket.engines.maps import linear_operator
 from kronket.errors import InputError, InputTypeError
-from kronket.runtime.checks import double_array
+from kronket.runtime.checks import double_array, kernel_array
 from kronket.runtime.memory import require_memory
 from kronket.sectors.conserved import narrowest_basis
 from kronket.sectors.covariance import has_subgroup
@@ -33,7 +33,7 @@ class State:
         array = double_array(amplitudes, "The list of amplitudes")
         if array.shape not in ((size := sector.dimension,), (size, 1)):
             raise InputError(f"{sector} has {size:,} states, and the amplitudes have the shape {array.shape}.")
-        self.amplitudes: np.ndarray = np.require(array.reshape(size), requirements="CAW")
+        self.amplitudes: np.ndarray = kernel_array(array.reshape(size))
 
     @property
     def space(self) -> Space:

@@ -58,6 +58,11 @@ def double_array(values: Any, name: str, *, finite: bool = True) -> np.ndarray:
     return array
 
 
+def kernel_array(array: np.ndarray, dtype: Any = None) -> np.ndarray:
+    """`array`, copied only if it is strided, misaligned or read-only, each of which would compile a kernel anew."""
+    return np.require(array, dtype, ["C", "A", "W"])
+
+
 def require_finite(array: np.ndarray, name: str) -> None:
     """Refuse NaN and infinity, by the index of the first."""
     with np.errstate(all="ignore"):

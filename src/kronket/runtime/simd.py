@@ -185,11 +185,13 @@ def transpose(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
         even, odd = (
-            [_shuffle(builder, *rows[start : start + 2], picks, a.parts) for start in (0, 2)]
+            [_shuffle(builder, rows[start], rows[start + 1], picks, a.parts) for start in (0, 2)]
             for picks in ([0, 4, 2, 6], [1, 5, 3, 7])
         )
         packs = [
-            _shuffle(builder, *pair, picks, a.parts) for picks in ([0, 1, 4, 5], [2, 3, 6, 7]) for pair in (even, odd)
+            _shuffle(builder, pair[0], pair[1], picks, a.parts)
+            for picks in ([0, 1, 4, 5], [2, 3, 6, 7])
+            for pair in (even, odd)
         ]
         return context.make_tuple(builder, columns, packs)
 

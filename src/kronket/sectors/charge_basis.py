@@ -13,6 +13,7 @@ import numpy as np
 from kronket.algebra.grading import Charge, Grading
 from kronket.algebra.space import Space
 from kronket.errors import TooLargeError
+from kronket.runtime.checks import kernel_array
 from kronket.runtime.jit import kernel
 from kronket.runtime.threads import parallel_map, split_range
 from kronket.sectors.constraints import Constraint
@@ -27,7 +28,7 @@ class Paths(NamedTuple):
     """[node, local state]: the next node, or -1."""
     skipped: np.ndarray
     """[node, local state]: the number of paths from the node that start with a lower local state."""
-    count: np.ndarray
+    size: np.ndarray
     """[node]: the number of paths from the node to the last layer."""
 
 
@@ -45,7 +46,7 @@ class ChargeBasis:
 
     @cached_property
     def dimension(self) -> int:
-        return int(self.paths.count[0]) if self.constraints else self.space.dimension
+        return int(self.paths.size[0]) if self.constraints else self.space.dimension
 
     @property
     def paths(self) -> Paths:
@@ -69,17 +70,17 @@ class ChargeBasis:
         """One row of local states for each valid index."""
         paths = self.paths
         result = np.empty((len(indices), len(self.space)), np.min_scalar_type(-max(self.space.dimensions)))
-        walk = _unrank.py_func if paths.count.dtype == object else _unrank  # type: ignore[attr-defined]
-        indices = np.array(indices, paths.count.dtype)
+        walk = _unrank.py_func if paths.size.dtype == object else _unrank  # type: ignore[attr-defined]
+        indices = np.array(indices, paths.size.dtype)
         parallel_map(lambda span: walk(paths, indices[slice(*span)], result[slice(*span)]), self._chunks(len(indices)))
         return result
 
     def indices(self, configurations: np.ndarray) -> np.ndarray:
         """The index of each row of valid local states, or -1 where it is not in the basis."""
         paths = self.paths
-        rows = np.require(configurations, np.min_scalar_type(-max(self.space.dimensions)), "CW")
-        result = np.empty(len(rows), paths.count.dtype)
-        walk = _rank.py_func if paths.count.dtype == object else _rank  # type: ignore[attr-defined]
+        rows = kernel_array(configurations, np.min_scalar_type(-max(self.space.dimensions)))
+        result = np.empty(len(rows), paths.size.dtype)
+        walk = _rank.py_func if paths.size.dtype == object else _rank  # type: ignore[attr-defined]
         parallel_map(lambda span: walk(paths, rows[slice(*span)], result[slice(*span)]), self._chunks(len(rows)))
         return result
 

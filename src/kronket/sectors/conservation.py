@@ -71,7 +71,8 @@ def _escape(terms: list[GradedTerm], source: ChargeBasis, target: ChargeBasis) -
     """A term that leads from `source` to charges that exist and that `target` lacks, and its shift."""
     grading = target.grading
     starts = totals_in(source, grading)
-    for shift, term in {shift: term for term in reversed(terms) for shift in term.shifts}.items():
+    first_with_shift = {shift: term for term in reversed(terms) for shift in term.shifts}
+    for shift, term in first_with_shift.items():
         outside = {end for start in starts if not target.allows(end := grading.add(start, shift))}
         if outside and not outside.isdisjoint(basis_around(grading, outside).totals):
             return term, shift

@@ -165,7 +165,8 @@ def checked_configurations(space: Space, configurations: Any) -> np.ndarray:
     rows = rows.reshape(0, len(space)) if rows.shape == (0,) else np.atleast_2d(rows)
     if rows.ndim != 2 or rows.shape[1] != len(space):
         raise InputError(
-            f"A configuration gives one local state for each of {len(space)} sites; the shape is {np.shape(configurations)}."
+            f"A configuration gives one local state for each of {len(space)} sites, "
+            f"and this has the shape {np.shape(configurations)}."
         )
     if (is_outside := (rows < 0) | (rows >= np.array(space.dimensions))).any():
         row, site = np.argwhere(is_outside)[0]

@@ -70,7 +70,7 @@ def _write_rows(
 
 
 @inner_loop
-def _merged_row(factors: Factors, left: int, right: int, columns: np.ndarray, values: np.ndarray) -> int:
+def _merged_row(factors: Factors, left: int, right: int, columns: np.ndarray, values: np.ndarray) -> np.int64:
     """One row, sorted and with duplicates summed. Links ascend by source, so few entries arrive out of order."""
     size, highest = np.uint64(0), -1
     one = np.uint64(1)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from kronket.algebra.terms import String, Term, is_odd
-from kronket.engines.kronecker.cut import choose_cut
 from kronket.engines.kronecker.half_matrix import Rows, half_matrix, make_half
 from kronket.engines.packed_terms import are_real, is_diagonal, row_sign, starts_of
 from kronket.sectors.charge_basis import ChargeBasis
@@ -37,17 +36,22 @@ class Factors(NamedTuple):
     entry_value: np.ndarray
 
 
-def factorize(terms: Sequence[Term], target: ChargeBasis, source: ChargeBasis, cut: int | None = None) -> Factors:
-    """The factors of P_target·(Σ terms)·P_source, where P projects. Neither basis may be empty."""
-    cut = choose_cut(terms, target, source) if cut is None else cut
+def factorize(
+    terms: Sequence[Term], target: ChargeBasis, source: ChargeBasis, cut: int, rows: slice = slice(None)
+) -> Factors:
+    """The factors of P_target·(Σ terms)·P_source, where P projects, for some or all rows. Neither basis may be empty.
+
+    The result starts at the first of `rows`. Sources are offsets in the whole source vector.
+    """
     left_groups, right_groups = _groups(terms, cut)
     groups = len(left_groups)
     left = make_half(target, source, range(cut), left_groups, [is_odd(group[0][0]) for group in right_groups])
     right = make_half(target, source, range(cut, len(target.space)), right_groups, [False] * groups)
     dtype = float if are_real(terms) else complex
 
-    row_kind, source_kind = target.prefix_ends(cut), source.prefix_ends(cut)
-    row_start, source_start = starts_of(target.paths.count[row_kind]), starts_of(source.paths.count[source_kind])
+    (row_kind, row_start), (source_kind, source_start) = rows_of(target, cut), rows_of(source, cut)
+    first, last, _ = rows.indices(len(row_kind))
+    row_kind, row_start = row_kind[first:last], row_start[first : last + 1]
 
     def left_rows(start: int, stop: int) -> Rows:
         zeros = np.zeros(stop - start, np.int64)
@@ -64,7 +68,7 @@ def factorize(terms: Sequence[Term], target: ChargeBasis, source: ChargeBasis, c
     blocks, link_block = np.unique(np.ravel_multi_index(joined, extents), return_inverse=True)
     group, node, source_node = (np.ascontiguousarray(part) for part in np.unravel_index(blocks, extents))
     node, source_node = node + target.layer_starts[cut], source_node + source.layer_starts[cut]
-    block_start = starts_of(target.paths.count[node])
+    block_start = starts_of(target.paths.size[node])
 
     def right_rows(start: int, stop: int) -> Rows:
         rows = np.arange(start, stop)
@@ -73,18 +77,24 @@ def factorize(terms: Sequence[Term], target: ChargeBasis, source: ChargeBasis, c
 
     entries = half_matrix(right, int(block_start[-1]), right_rows, max(map(len, right_groups), default=0) + 1)
     return Factors(
-        row_start,
+        row_start - row_start[0],
         row_kind,
         links.indptr.astype(np.int64),
         link_source,
         link_block,
         links.data.astype(dtype),
         block_start,
-        source.paths.count[source_node],
+        source.paths.size[source_node],
         entries.indptr.astype(np.int64),
         entries.indices.astype(np.int64),
         entries.data.astype(dtype),
     )
+
+
+def rows_of(basis: ChargeBasis, cut: int) -> tuple[np.ndarray, np.ndarray]:
+    """The kind of each row of a vector, and the offsets at which the rows start and the last one ends."""
+    kinds = basis.prefix_ends(cut)
+    return kinds, starts_of(basis.paths.size[kinds])
 
 
 def _groups(terms: Sequence[Term], cut: int) -> tuple[list[list[Term]], list[list[Term]]]:

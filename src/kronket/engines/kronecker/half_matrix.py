@@ -32,10 +32,10 @@ class Half(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Row r is path number index[r] from the target's node[r]. Its columns are the paths from source_node[r]."""
+    """Row r is path number path[r] from the target's node[r]. Its columns are the paths from source_node[r]."""
 
     node: np.ndarray
-    index: np.ndarray
+    path: np.ndarray
     source_node: np.ndarray
     first_group: np.ndarray
     group_count: int
@@ -107,7 +107,7 @@ def _fill(
     )
     count = 0
     for row in range(len(rows.node)):
-        _follow_path(half, rows.node[row], rows.index[row], state, fermions, node, offset, changed)
+        _follow_path(half, rows.node[row], rows.path[row], state, fermions, node, offset, changed)
         for member in range(rows.group_count):
             group = rows.first_group[row] + member
             diagonal = 0j

@@ -7,6 +7,7 @@ import numpy as np
 from kronket.algebra.grading import graded_terms
 from kronket.algebra.operator import Operator
 from kronket.engines.kronecker.csr import assemble
+from kronket.engines.kronecker.cut import choose_cut
 from kronket.engines.kronecker.factors import Factors, factorize
 from kronket.engines.kronecker.product import KroneckerProduct
 from kronket.engines.packed_terms import are_real
@@ -36,7 +37,8 @@ class KroneckerMap(SectorMap):
         return CSRMatrix.adopt(*assemble(self.factors(), self.shape), self.shape, self.is_hermitian() or None)
 
     def factors(self) -> Factors:
-        return factorize(self.terms, self.target.charge_basis, self.source.charge_basis)
+        target, source = self.target.charge_basis, self.source.charge_basis
+        return factorize(self.terms, target, source, choose_cut(target, source))
 
     @cached_property
     def _product(self) -> KroneckerProduct:

@@ -1,5 +1,7 @@
 """Run a schedule on all threads."""
 
+import itertools
+
 import numpy as np
 
 from kronket.engines.kronecker.factors import Factors
@@ -41,5 +43,5 @@ class KroneckerProduct:
                 share = np.clip((self._work[-1] - done) // (2 * threads - 1), _LEAST_WORK, _MOST_WORK)
                 bounds.append(min(int(np.searchsorted(self._work, done + share)) + 1, len(self._work)))
                 done = self._work[bounds[-1] - 1]
-            self._chunks[threads] = list(zip(bounds, bounds[1:], strict=False))
+            self._chunks[threads] = list(itertools.pairwise(bounds))
         return self._chunks[threads]

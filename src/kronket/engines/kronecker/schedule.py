@@ -127,7 +127,7 @@ def _position_in_stretch(is_first: np.ndarray) -> np.ndarray:
 
 
 def _tiles(row_kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order of the rows, and where each tile starts. Rows of one kind mostly read each other, so they go together."""
+    """The order of the rows, and where each tile starts. Rows of one kind mostly read each other."""
     order = np.argsort(row_kind, kind="stable")
     return order, np.append(np.flatnonzero(_position_in_stretch(_changes(row_kind[order])) % LANES == 0), len(order))
 
@@ -135,7 +135,7 @@ def _tiles(row_kind: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _tile_links(
     row: np.ndarray, block: np.ndarray, tile_of_row: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Merge links with one block, from different rows of a tile. Return each one's tile link, and their tiles and blocks."""
+    """Merge links with one block, from different rows of a tile: each one's tile link, and those' tiles and blocks."""
     extents = (len(tile_of_row), block.max(initial=0) + 1)
     key = np.ravel_multi_index((row, block), extents)
     order = np.argsort(key, kind="stable")

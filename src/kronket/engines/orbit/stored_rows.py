@@ -116,7 +116,7 @@ def _table_index(value: complex, slots: np.ndarray, values: np.ndarray, distinct
         if index < 0:
             break
         if at(values, index) == value:
-            return np.int64(index)
+            return index + 0
     slots[slot], values[distinct] = distinct, value
     return distinct
 

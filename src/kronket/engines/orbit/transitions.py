@@ -53,7 +53,8 @@ class Transitions(NamedTuple):
 def make_transitions(terms: Sequence[Term], basis: OrbitBasis) -> Transitions:
     """The rows of Σ terms, for columns that are looked up in `basis`."""
     widths = basis.encoding.widths.tolist()
-    short, long = [], []
+    short: list[Term] = []
+    long: list[Term] = []
     for string, coefficient in terms:
         is_short = len(string) <= 1 or sum(widths[index] for index, _ in string) <= _MOST_CLUSTER_BITS
         (short if is_short else long).append((string, coefficient * row_sign((string, coefficient))))
@@ -72,8 +73,8 @@ def make_transitions(terms: Sequence[Term], basis: OrbitBasis) -> Transitions:
         diagonal, rows, columns, entries = tables.get(key) or tables.setdefault(key, _table(*key))
         diagonals.append(diagonal)
         counts.append(np.bincount(rows, minlength=len(diagonal)))
-        for codes, states in ((befores, rows), (afters, columns)):
-            codes.append(sum((states.astype(np.uint64) & np.uint64(m)) << np.uint64(s) for s, m in fields[cluster]))
+        befores.append(_in_place(rows, fields[cluster]))
+        afters.append(_in_place(columns, fields[cluster]))
         values.append(entries)
         strings.append(np.full(len(rows), reduce(int.__xor__, (2**index - 1 for index in odd_sites), 0), np.uint64))
     before, after, string_bits = (_joined(part, np.uint64) for part in (befores, afters, strings))
@@ -101,6 +102,11 @@ def make_transitions(terms: Sequence[Term], basis: OrbitBasis) -> Transitions:
 
 def _joined(parts: list, dtype: type) -> np.ndarray:
     return np.concatenate([np.zeros(0, dtype), *parts]).astype(dtype)
+
+
+def _in_place(states: np.ndarray, fields: list[tuple[int, int]]) -> np.ndarray:
+    """States of a cluster as codes."""
+    return np.bitwise_or.reduce([(states.astype(np.uint64) & mask) << shift for shift, mask in fields])
 
 
 def _most_in_a_row(factor: Factor) -> int:
@@ -137,7 +143,7 @@ def _table(terms: tuple[tuple[tuple[Factor | None, ...], complex], ...], dimensi
     total = weight = np.zeros(())
     for factors, coefficient in terms:
         matrices = (np.eye(size) if f is None else f.matrix for f, size in zip(factors, dimensions, strict=True))
-        product = coefficient * reduce(np.kron, matrices)
+        product: np.ndarray = coefficient * reduce(np.kron, matrices)
         total, weight = total + product, weight + abs(product)
     total = total * (abs(total) > ROUNDING * weight)
     padded = [2 ** max(1, (size - 1).bit_length()) for size in dimensions]

@@ -145,7 +145,7 @@ def one_image(action: Action, code: np.uint64, element: int) -> np.uint64:
 
 
 @inner_loop
-def least_image(action: Action, keys: np.ndarray, changes: np.ndarray, offset: int) -> tuple[np.uint64, int]:
+def least_image(action: Action, keys: np.ndarray, changes: np.ndarray, offset: int) -> tuple[np.uint64, np.int64]:
     """The least image, and its element, when the keys are changed by an exclusive or with `changes.flat[offset:]`."""
     if action.label_bits:
         pack = zeros(keys, PACK)
@@ -158,7 +158,7 @@ def least_image(action: Action, keys: np.ndarray, changes: np.ndarray, offset: i
     for element in range(action.order):
         other = np.uint64(at(keys, element) ^ at(changes, offset + element))
         if other < image or element == 0:
-            image, best = other, element
+            image, best = other, np.int64(element)
     return image, best
 
 

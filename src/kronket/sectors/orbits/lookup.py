@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kronket.runtime.checks import kernel_array
 from kronket.runtime.jit import inner_loop, kernel
 from kronket.runtime.simd import at, prefetch
 
@@ -53,12 +54,12 @@ def make_lookup(padded_codes: np.ndarray) -> Lookup:
 def positions(lookup: Lookup, codes: np.ndarray) -> np.ndarray:
     """The position of each code in the list, or -1."""
     found = np.empty(len(codes), np.int64)
-    find(lookup, np.require(codes, requirements="CW"), len(codes), found)
+    find(lookup, kernel_array(codes), len(codes), found)
     return found
 
 
 @inner_loop
-def _bucket(lookup: Lookup, code: np.uint64) -> int:
+def _bucket(lookup: Lookup, code: np.uint64) -> np.int64:
     code = min(code, at(lookup.codes, max(lookup.size - 1, 0))) * np.uint64(lookup.size > 0)
     region = 2 * np.int64(code >> lookup.region_shift)
     return np.int64((code >> at(lookup.region, region)) + at(lookup.region, region + 1))

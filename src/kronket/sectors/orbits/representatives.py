@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kronket.runtime.bits import bit_length
+from kronket.runtime.checks import kernel_array
 from kronket.runtime.jit import inner_loop, kernel
 from kronket.runtime.simd import aligned_empty, at
 from kronket.sectors.charge_basis import ChargeBasis
@@ -49,7 +50,7 @@ def representatives_between(
 def representatives_of(action: Action, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each code's representative, and the size of its stabilizer, which is 0 where the orbit carries no state."""
     least, sizes = np.empty(len(codes), np.uint64), np.empty(len(codes), np.uint32)
-    _classify(action, np.require(codes, requirements="CW"), *_scratch(action), least, sizes)
+    _classify(action, kernel_array(codes), *_scratch(action), least, sizes)
     return least, sizes
 
 
@@ -112,8 +113,8 @@ def _next_prefix(
     """The next code that differs up to `site`, and the first site where it does, or -1. `nodes[:known + 1]` hold."""
     width = walk.child.shape[1]
     for step in range(known, site):
-        state = np.int64(code >> at(action.site_shift, step) & at(action.site_mask, step))
-        nodes[step + 1] = at(walk.child, at(nodes, step) * width + state)
+        taken = np.int64(code >> at(action.site_shift, step) & at(action.site_mask, step))
+        nodes[step + 1] = at(walk.child, at(nodes, step) * width + taken)
     while site >= 0:
         shift = at(action.site_shift, site)
         prefix = code >> shift
