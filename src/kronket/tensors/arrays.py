@@ -54,7 +54,9 @@ def from_matrix(matrix: Any, rows: Iterable[int] | int, shape: Iterable[int]) ->
     columns = _others(order, len(sizes))
     expected = tuple(math.prod(sizes[axis] for axis in axes) for axes in (order, columns))
     if matrix.shape != expected:
-        raise InputError(f"The axes {order} of the shape {sizes} give a matrix of shape {expected}, not {matrix.shape}.")
+        raise InputError(
+            f"The axes {order} of the shape {sizes} give a matrix of shape {expected}, not {matrix.shape}."
+        )
     return matrix.reshape([sizes[axis] for axis in order + columns]).transpose(np.argsort(order + columns))
 
 

@@ -1,0 +1,1 @@
+"""Tensors that store only the blocks which a charge rule allows."""

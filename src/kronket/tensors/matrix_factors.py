@@ -1,0 +1,59 @@
+"""Factorize one matrix, dense or sparse, with LAPACK. NumPy's wrappers come first, as they release the GIL."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from kronket.linalg.drivers import first_to_converge
+
+
+def as_array(matrix: Any) -> np.ndarray:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def frobenius_norm(array: np.ndarray) -> float:
+    """Without overflow or underflow."""
+    return float(scipy.linalg.norm(array.ravel("K"), check_finite=False))
+
+
+def factorization_cost(matrix: Any) -> int:
+    """About the operations of a matrix product that takes as long as a QR factorization."""
+    rows, columns = matrix.shape
+    return rows * columns * (16 * min(rows, columns) + 400)
+
+
+def positive_qr(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A = QR, where the diagonal of R is real and not negative."""
+    q, r = np.linalg.qr(as_array(matrix))
+    signs = np.copysign(1.0, r.diagonal().real)  # LAPACK's diagonal is real already.
+    q *= signs
+    r *= signs[:, None]
+    return q, r
+
+
+def thin_svd(matrix: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    array = as_array(matrix)
+    if array.shape[0] < array.shape[1]:  # LAPACK is faster on tall matrices.
+        u, s, vh = thin_svd(array.T)
+        return vh.T, s, u.T
+    return first_to_converge(
+        "The SVD",
+        lambda: tuple(np.linalg.svd(array, full_matrices=False)),
+        lambda: scipy.linalg.svd(array, full_matrices=False, lapack_driver="gesvd"),
+    )
+
+
+def singular_values(matrix: np.ndarray) -> np.ndarray:
+    tall = matrix.T if matrix.shape[0] <= matrix.shape[1] else matrix
+    return first_to_converge(
+        "The SVD",
+        lambda: np.linalg.svd(tall, compute_uv=False),
+        lambda: scipy.linalg.svd(tall, compute_uv=False, lapack_driver="gesvd"),
+    )
+
+
+def hermitian_eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return first_to_converge(
+        "The eigendecomposition", lambda: tuple(np.linalg.eigh(matrix)), lambda: scipy.linalg.eigh(matrix, driver="ev")
+    )
