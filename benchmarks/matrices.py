@@ -63,8 +63,8 @@ def wrappers() -> None:
     cases = [
         ("eigh", (hermitian,), partial(scipy.linalg.eigh, driver="evd"), 9),
         ("svd", (A,), scipy.linalg.svd, 5),
-        ("eig", (A,), scipy.linalg.eig, 2),
-        ("schur", (A,), scipy.linalg.schur, 2),
+        ("eig", (A,), scipy.linalg.eig, 4),
+        ("schur", (A,), scipy.linalg.schur, 4),
         ("hessenberg", (A,), partial(scipy.linalg.hessenberg, calc_q=True), 5),
         ("qr", (A,), partial(scipy.linalg.qr, mode="economic"), 15),
         ("lu", (A,), partial(scipy.linalg.lu, p_indices=True), 25),

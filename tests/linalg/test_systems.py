@@ -17,7 +17,7 @@ from kronket.errors import (
 from kronket.linalg import condition_number, inverse, least_squares, solve
 from kronket.linalg.direct import factorize
 from kronket.linalg.frontal import FrontalLU, plan_fronts
-from kronket.matrices import BandedMatrix, CSRMatrix, Grid, direct_sum
+from kronket.matrices import BandedMatrix, CSRMatrix, Grid, KroneckerProduct, ToeplitzMatrix, direct_sum
 from kronket.matrices.adapters import as_matrix
 from kronket.runtime.memory import set_memory_limit
 
@@ -154,3 +154,14 @@ def test_condition_numbers():
     for phase in (1, np.exp(0.5j)):
         A = aslinearoperator(scipy.sparse.diags_array(phase * np.r_[0.01, np.linspace(1, 2, 1998), 5]))
         assert condition_number(A) == pytest.approx(500, rel=0.02)
+
+
+def test_lazy_formats_stay_lazy():
+    rng = np.random.default_rng(0)
+    product = KroneckerProduct(*(random_array(rng, (n, n), n == 20) + n * np.eye(n) for n in (10, 20, 30)))
+    toeplitz, b = ToeplitzMatrix(1 / np.arange(1, 6001) ** 2), rng.normal(size=(6000, 2))
+    set_memory_limit(1e7)
+    assert_close(product @ solve(product, b), b)
+    with pytest.raises(TooLargeError, match="iterative=True"):
+        solve(toeplitz, b)
+    assert_close(toeplitz @ solve(toeplitz, b, iterative=True), b, 1e-9)

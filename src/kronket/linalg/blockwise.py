@@ -56,7 +56,7 @@ def merge_pairs(
     labels = [label for label, (block_values, _) in pairs.items() for _ in block_values]
     order, columns = np.argsort(values, kind="stable"), None
     if vectors:
-        dtype = complex if any(np.iscomplexobj(block) for _, block in pairs.values()) else float
+        dtype = complex if any(np.iscomplexobj(np.asarray(block)) for _, block in pairs.values()) else float
         columns, ranks = dense_zeros((partition.size, len(values)), dtype, "F"), np.argsort(order)
         for label, (block_values, block) in pairs.items():
             columns[np.ix_(partition.indices(label), ranks[: len(block_values)])] = block

@@ -1,5 +1,6 @@
 """Factorize a square matrix in the way that suits its structure, in order to solve with it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,10 +14,12 @@ from kronket.errors import SingularMatrixError, TooLargeError
 from kronket.linalg.blockwise import diagonal_blocks, is_block_diagonal
 from kronket.linalg.drivers import dense_input
 from kronket.linalg.frontal import FrontalLU, entry_count, plan_fronts
+from kronket.matrices.adapters import as_matrix
 from kronket.matrices.bands import band_storage, bandwidths, narrowing_order
 from kronket.matrices.block import BlockMatrix
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix
+from kronket.matrices.kronecker import KroneckerProduct
 from kronket.matrices.matrix import Matrix
 from kronket.runtime.memory import require_memory
 
@@ -62,8 +65,13 @@ def factorize(A: Matrix, advice: str = "") -> Factorization:
     """Raises `SingularMatrixError` only for a pivot that is exactly zero. `advice` is for factors that do not fit."""
     if is_block_diagonal(A):
         return _by_blocks(A, advice)
+    if isinstance(A, KroneckerProduct) and all(factor.shape[0] == factor.shape[1] for factor in A.factors):
+        return _by_factors(A, advice)
     size = A.shape[0]
-    stored = A if isinstance(A, DenseMatrix) else A.to_csr()
+    try:
+        stored = A if isinstance(A, DenseMatrix) else A.to_csr()
+    except TooLargeError:
+        raise TooLargeError(f"The entries of {A!r} are too many to factorize. {advice}".strip()) from None
     lower, upper = bandwidths(stored)
     if isinstance(stored, DenseMatrix):
         transposed = not stored.array.flags.f_contiguous
@@ -96,6 +104,19 @@ def _by_blocks(A: BlockMatrix, advice: str) -> Factorization:
     return Factorization(A.shape[0], A.dtype, max(part.norm for _, part in parts), substitute)
 
 
+def _by_factors(A: KroneckerProduct, advice: str) -> Factorization:
+    """(A ⊗ B)⁻¹ = A⁻¹ ⊗ B⁻¹"""
+    parts = [factorize(as_matrix(factor), advice) for factor in A.factors]
+
+    def substitute(b: np.ndarray, adjoint: bool) -> np.ndarray:
+        x = b
+        for part in parts:  # Each solve is on the first axis, which then moves to the end.
+            x = part.solve(x.reshape(part.size, -1), adjoint).T
+        return x.reshape(b.shape[::-1]).T
+
+    return Factorization(A.shape[0], A.dtype, math.prod(part.norm for part in parts), substitute)
+
+
 def _require_pivots(has_zero: object) -> None:
     if has_zero:
         raise SingularMatrixError("The matrix is singular.")
@@ -109,9 +130,10 @@ def _triangular(array: np.ndarray, is_lower: bool) -> Solve:
 
 def _dense(array: np.ndarray) -> Solve:
     getrf, getrs = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (array,))
-    factors, pivots, zero_pivot = getrf(array)
+    is_transposed = array.dtype.kind != "c" and array.flags.c_contiguous  # That spares a transposing copy.
+    factors, pivots, zero_pivot = getrf(array.T if is_transposed else array)
     _require_pivots(zero_pivot)
-    return lambda b, adjoint: getrs(factors, pivots, b, trans=2 * adjoint)[0]
+    return lambda b, adjoint: getrs(factors, pivots, b, trans=2 * (adjoint != is_transposed))[0]
 
 
 def _banded(band: np.ndarray, lower: int, upper: int) -> Solve:

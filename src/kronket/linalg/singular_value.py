@@ -58,9 +58,8 @@ def null_space(A: Any, *, tol: float | None = None) -> np.ndarray:
         return V[:, np.count_nonzero(values > tolerance * values.max(initial=0)) :].copy()
     parts = {q: _right_vectors(as_matrix(block)) for _, q, block in A.placed_blocks()}
     cutoff = tolerance * max((values.max(initial=0) for values, _ in parts.values()), default=0)
-    counts = {
-        q: size - np.count_nonzero(parts[q][0] > cutoff if q in parts else 0) for q, size in A.columns.sizes.items()
-    }
+    ranks = {q: int(np.count_nonzero(values > cutoff)) for q, (values, _) in parts.items()}
+    counts = {q: size - ranks.get(q, 0) for q, size in A.columns.sizes.items()}
     basis, start = dense_zeros((A.shape[1], sum(counts.values())), A.dtype), 0
     for q, count in counts.items():
         V = parts[q][1] if q in parts else np.eye(count)

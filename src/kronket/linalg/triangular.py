@@ -19,6 +19,8 @@ from kronket.matrices.banded import BandedMatrix
 from kronket.matrices.bands import band_storage
 from kronket.matrices.csr import CSRMatrix, require_csr_memory
 
+_STRIP = 64  # Triangles are copied in strips of columns: `numpy.tril` of the whole takes several times as long.
+
 
 class QR(NamedTuple):
     Q: Any
@@ -42,11 +44,14 @@ def qr(A: Any) -> QR:
     A = as_matrix(A)
     if is_block_diagonal(A):
         return QR(*factor_blocks(A, qr))
-    Q, R = scipy.linalg.qr(dense_input(A, 3, "qr"), mode="economic", check_finite=False)
-    signs = np.where(R.diagonal().real < 0, -1.0, 1.0)  # LAPACK's diagonal is real.
-    Q *= signs
-    R *= signs[:, None]
-    return QR(Q, R)
+    array, rank = dense_input(A, 3, "qr"), min(A.shape)
+    if rank == 0:
+        return QR(array[:, :0].copy(), array[:0].copy())
+    names = ("geqrfp", "ungqr" if A.dtype.kind == "c" else "orgqr")
+    reflect, accumulate = scipy.linalg.get_lapack_funcs(names, dtype=A.dtype)
+    packed, weights, _ = reflect(array, lwork=64 * A.shape[1])
+    reflectors, R = _split(packed)
+    return QR(accumulate(reflectors, weights, lwork=64 * rank, overwrite_a=True)[0], R)
 
 
 def lu(A: Any) -> LU:
@@ -61,8 +66,14 @@ def lu(A: Any) -> LU:
             factors = splu(A.to_scipy().tocsc(), permc_spec="NATURAL", diag_pivot_thresh=1)
             if np.array_equal(factors.perm_c, np.arange(size)):
                 return LU(_permutation(factors.perm_r), *map(CSRMatrix.from_scipy, (factors.L, factors.U)))
-    rows, L, U = scipy.linalg.lu(dense_input(A, 3, "lu", _band_advice(A)), p_indices=True, check_finite=False)
-    P = _permutation(rows if len(rows) == size else np.arange(size))
+    packed, rows = dense_input(A, 2, "lu", _band_advice(A)), list(range(size))
+    if not packed.size:
+        packed = packed.copy()
+    else:
+        packed, pivots, _ = scipy.linalg.get_lapack_funcs("getrf", dtype=A.dtype)(packed)
+        for row, pivot in enumerate(pivots.tolist()):
+            rows[row], rows[pivot] = rows[pivot], rows[row]
+    P, (L, U) = _permutation(np.argsort(rows)), _split(packed)
     return LU(P, *map(CSRMatrix.from_dense, (L, U))) if isinstance(A, BandedMatrix) else LU(P, L, U)
 
 
@@ -71,12 +82,21 @@ def ldl(A: Any) -> LDL:
     A = hermitian_matrix(as_linear_map(A), "The matrix", "For a general matrix, use linalg.lu.")
     if is_block_diagonal(A):
         return LDL(*factor_blocks(A, ldl))
-    array = dense_input(A, 5, "ldl")
-    if A.dtype.kind == "c" and array.diagonal().imag.any():  # Rounding, which SciPy would warn of.
-        array = array.copy()
-        np.fill_diagonal(array, array.diagonal().real)
-    outer, D, order = scipy.linalg.ldl(array, check_finite=False)
-    return LDL(_permutation(np.argsort(order)), outer[order], D)
+    array, size = dense_input(A, 3, "ldl"), A.shape[0]
+    if size == 0:
+        return LDL(_permutation(np.arange(0)), array.copy(), array.copy())
+    names = ("hetrf" if A.dtype.kind == "c" else "sytrf", "syconv")
+    eliminate, unpack = scipy.linalg.get_lapack_funcs(names, dtype=A.dtype)
+    packed, pivots, _ = eliminate(_in_column_order(array), lower=True, lwork=64 * size)
+    packed, below, _ = unpack(packed, pivots, lower=True, overwrite_a=True)
+    D = BandedMatrix({-1: below[:-1], 0: packed.diagonal().real, 1: below[:-1].conj()}).to_dense()
+    rows, is_paired = list(range(size)), False
+    for row, pivot in enumerate(pivots.tolist()):
+        # Both rows of a 2×2 block have a negative pivot, and only the second is exchanged.
+        is_paired = pivot < 0 and not is_paired
+        if not is_paired:
+            rows[row], rows[abs(pivot) - 1] = rows[abs(pivot) - 1], rows[row]
+    return LDL(_permutation(np.argsort(rows)), _split(packed)[0], D)
 
 
 def cholesky(A: Any) -> Any:
@@ -93,14 +113,35 @@ def cholesky(A: Any) -> Any:
     else:
         array = dense_input(A, 1, "cholesky", _band_advice(A))
         potrf = scipy.linalg.get_lapack_funcs("potrf", dtype=A.dtype)
-        # A is its own adjoint, so an array in C order needs no transposing copy.
-        L, failed = potrf(array if array.flags.f_contiguous else array.conj().T, lower=True)
+        L, source = np.zeros(A.shape, A.dtype, order="F"), _in_column_order(array)
+        for start in range(0, size, _STRIP):
+            strip = slice(start, start + _STRIP)
+            L[strip, strip], L[strip.stop :, strip] = np.tril(source[strip, strip]), source[strip.stop :, strip]
+        L, failed = potrf(L, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return L
     raise IndefiniteMatrixError(
         f"The matrix is not positive definite: its leading {failed}×{failed} part is indefinite, negative or singular. "
         "linalg.ldl factorizes any Hermitian matrix."
     )
+
+
+def _in_column_order(hermitian: np.ndarray) -> np.ndarray:
+    """A Hermitian array is its own adjoint, so it needs no transposing copy."""
+    return hermitian if hermitian.flags.f_contiguous else hermitian.conj().T
+
+
+def _split(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The unit lower triangle and the upper one of LAPACK's result. The former takes over its memory."""
+    rank = min(packed.shape)
+    upper = np.zeros((rank, packed.shape[1]), packed.dtype, order="F")
+    upper[:, rank:] = packed[:rank, rank:]
+    for start in range(0, rank, _STRIP):
+        strip = slice(start, min(start + _STRIP, rank))
+        upper[:start, strip], upper[strip, strip] = packed[:start, strip], np.triu(packed[strip, strip])
+        packed[:start, strip], packed[strip, strip] = 0, np.tril(packed[strip, strip], -1)
+    packed[range(rank), range(rank)] = 1
+    return packed if packed.shape[1] == rank else packed[:, :rank].copy("F"), upper
 
 
 def _permutation(sources: np.ndarray) -> CSRMatrix:

@@ -1,5 +1,6 @@
 """Matrices stored by their diagonals."""
 
+import itertools
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Self
@@ -43,16 +44,18 @@ class BandedMatrix(Matrix):
                     f"Diagonal {offset} of a {rows}×{columns} matrix has {length} entries, not {values.shape}."
                 )
         offsets = sorted(offset for offset, values in given.items() if _length(shape, offset) and values.any())
-        self._allocate(offsets, shape, np.result_type(float, *{values.dtype for values in given.values()}))
-        for offset, diagonal in self.diagonals.items():
-            diagonal[:] = given[offset]
-
-    def _allocate(self, offsets: list[int], shape: tuple[int, int], dtype: np.dtype) -> None:
-        super().__init__(dtype, shape)
-        lengths = [_length(shape, offset) for offset in offsets]
-        _require_diagonals(offsets, shape, dtype)
-        self._offsets, self._starts = np.array(offsets, np.int64), np.cumsum([0, *lengths], dtype=np.int64)
-        self._data = np.zeros(sum(lengths), dtype)
+        super().__init__(np.result_type(float, *{values.dtype for values in given.values()}), shape)
+        # A diagonal that equals its mirror image is stored once, which also halves what a product reads.
+        mirrored = {k for k in offsets if k > 0 and rows == columns and np.array_equal(given[k], given.get(-k, 0))}
+        own = [offset for offset in offsets if offset not in mirrored]
+        _require_diagonals(own, shape, self.dtype)
+        *firsts, total = itertools.accumulate((_length(shape, offset) for offset in own), initial=0)
+        starts = dict(zip(own, firsts, strict=True))
+        self._offsets = np.array(offsets, np.int64)
+        self._starts = np.array([starts[-k if k in mirrored else k] for k in offsets], np.int64)
+        self._data = np.empty(total, self.dtype)
+        for offset, start in starts.items():
+            self._data[start : start + _length(shape, offset)] = given[offset]
 
     @classmethod
     def from_dense(cls, array: Any) -> Self:
@@ -68,17 +71,21 @@ class BandedMatrix(Matrix):
         require_csr_memory(source.shape, 4 * source.nnz, source.dtype)
         entries = source.to_scipy().tocoo()
         rows, columns, values = (array[entries.data != 0] for array in (entries.row, entries.col, entries.data))
-        banded = cls.__new__(cls)
-        banded._allocate(np.unique(columns - rows).tolist(), source.shape, source.dtype)
-        starts = banded._starts[np.searchsorted(banded._offsets, columns - rows)]
-        banded._data[starts + np.minimum(rows, columns)] = values
-        return banded
+        offsets = np.unique(columns - rows)
+        _require_diagonals(offsets.tolist(), source.shape, source.dtype, copies=2)
+        edges = np.cumsum([0, *(_length(source.shape, offset) for offset in offsets.tolist())])
+        data = np.zeros(edges[-1], source.dtype)
+        data[edges[np.searchsorted(offsets, columns - rows)] + np.minimum(rows, columns)] = values
+        diagonals = dict(zip(offsets.tolist(), np.split(data, edges[1:-1]), strict=False))
+        return cls(diagonals or {0: source.dtype.type(0)}, source.shape)
 
     @property
     def diagonals(self) -> Mapping[int, np.ndarray]:
-        """The stored diagonals by their offset, in rising order."""
-        pieces = np.split(self._data, self._starts[1:-1])
-        return MappingProxyType(dict(zip(self._offsets.tolist(), pieces, strict=False)))
+        """The stored diagonals by their offset, in rising order and read-only."""
+        data = self._data.view()
+        data.flags.writeable = False
+        places = zip(self._offsets.tolist(), self._starts.tolist(), strict=True)
+        return MappingProxyType({k: data[start : start + _length(self.shape, k)] for k, start in places})
 
     @property
     def lower_bandwidth(self) -> int:
@@ -119,7 +126,7 @@ class BandedMatrix(Matrix):
         return dense
 
     def to_csr(self) -> CSRMatrix:
-        count = int(np.count_nonzero(self._data))
+        count = sum(int(np.count_nonzero(values)) for values in self.diagonals.values())
         require_csr_memory(self.shape, count + self.shape[0], self.dtype)
         width = index_dtype(*self.shape, count)
         indptr = np.zeros(self.shape[0] + 1, width)
@@ -172,6 +179,6 @@ def _length(shape: tuple[int, int], offset: int) -> int:
     return max(0, min(shape[0] + min(offset, 0), shape[1] - max(offset, 0)))
 
 
-def _require_diagonals(offsets: list[int], shape: tuple[int, int], dtype: np.dtype) -> None:
-    size = sum(_length(shape, offset) for offset in offsets) * dtype.itemsize
+def _require_diagonals(offsets: list[int], shape: tuple[int, int], dtype: np.dtype, copies: int = 1) -> None:
+    size = copies * sum(_length(shape, offset) for offset in offsets) * dtype.itemsize
     require_memory(size, f"Storing {len(offsets):,} diagonals", "A CSRMatrix stores only the non-zero entries.")

@@ -135,7 +135,7 @@ class CSRMatrix(Matrix):
         dtype = np.result_type(self.dtype, complex if np.iscomplexobj(block) else float)
         require_memory(sum(self.shape) * block.shape[1] * dtype.itemsize, "The product")
         result = np.zeros((self.shape[0], block.shape[1]), dtype)
-        self.add_along(np.require(np.asarray(block), dtype, "CAW")[None], result[None])
+        self.add_along(np.require(np.asarray(block), dtype, ["C", "A", "W"])[None], result[None])
         return result
 
     def _kernel_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -57,7 +57,7 @@ class Grid:
             raise InputError(f"The potential has the shape {values.shape}, and the grid {self.shape}.")
         values = np.broadcast_to(values, self.shape)
         kinetic = [
-            _second_difference(count, order // 2, is_periodic) * (-0.5 / mass / step**2)
+            _second_difference(count, order // 2, is_periodic)._scaled(-0.5 / mass / step**2)
             for count, step, is_periodic in zip(self.shape, self.spacings, self.periodic, strict=True)
         ]
         if len(kinetic) == 1:

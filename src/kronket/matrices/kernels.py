@@ -3,12 +3,24 @@
 Indices are unsigned, which spares numba the test for a negative one.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
 
 from kronket.runtime.jit import kernel
 
 Array = np.ndarray
 _TILE = 1024  # Rows whose partial sums stay in the first-level cache.
+
+
+# This sum may not be reordered: vectorized, it spends longer on entering and leaving a short row than it saves.
+@numba.njit(fastmath={"contract"}, forceinline=True, _nrt=False)
+def _row_product(data: Array, indices: Array, x: Array, start: np.uint64, stop: np.uint64) -> Any:
+    total = x.dtype.type(0)
+    for entry in range(start, stop):
+        total += data[entry] * x[indices[entry]]
+    return total
 
 
 @kernel
@@ -19,10 +31,7 @@ def csr_multiply_add(
     overlap = 0.0
     is_square = len(x) == len(y)
     for row in range(np.uint64(start), np.uint64(stop)):
-        total = y.dtype.type(0)
-        for entry in range(np.uint64(indptr[row]), np.uint64(indptr[row + np.uint64(1)])):
-            total += data[entry] * x[indices[entry]]
-        total *= alpha
+        total = alpha * _row_product(data, indices, x, np.uint64(indptr[row]), np.uint64(indptr[row + np.uint64(1)]))
         if beta != 0:
             total += beta * y[row]
         y[row] = total

@@ -79,7 +79,9 @@ class KroneckerProduct(_Factored):
             return True
         phases = list(map(_hermitizing_phase, factors))
         is_real = abs(math.prod(phases).imag) <= NEGLIGIBLE
-        return is_real and all((phase * factor).is_hermitian() for phase, factor in zip(phases, factors, strict=True))
+        return is_real and all(
+            factor._scaled(phase).is_hermitian() for phase, factor in zip(phases, factors, strict=True)
+        )
 
     def diagonal(self) -> np.ndarray:
         if not self._has_square_factors():

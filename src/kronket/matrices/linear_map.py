@@ -88,7 +88,7 @@ class LinearMap(LinearOperator):
         require_memory(self.shape[0] * block.shape[1] * dtype.itemsize, "The product")
         result = np.empty((self.shape[0], block.shape[1]), dtype, order="F")
         for column in range(block.shape[1]):
-            self.multiply_add(np.require(np.asarray(block)[:, column], dtype, "CAW"), result[:, column])
+            self.multiply_add(np.require(np.asarray(block)[:, column], dtype, ["C", "A", "W"]), result[:, column])
         return result
 
 
