@@ -13,7 +13,7 @@ from kronket.engines.orbit.transitions import make_transitions
 from kronket.errors import ConservationError
 from kronket.lattices.groups import close_group
 from kronket.lattices.symmetry import Symmetry
-from kronket.runtime.jit import kernel
+from kronket.runtime.jit import lean_kernel
 from kronket.runtime.memory import require_memory
 from kronket.runtime.threads import parallel_map, split_range
 from kronket.sectors.charge_basis import ChargeBasis
@@ -103,7 +103,7 @@ def _is_among(codes: np.ndarray, ascending: np.ndarray) -> np.ndarray:
     return ascending[np.minimum(np.searchsorted(ascending, codes), len(ascending) - 1)] == codes
 
 
-@kernel
+@lean_kernel
 def _merge_equal_codes(entries: Entries) -> None:
     """Sum each row's entries with one code into the first of them, so that moves that cancel lead nowhere."""
     for row in range(len(entries.row_start) - 1):

@@ -1,33 +1,38 @@
-"""The one way in which kronket compiles a kernel."""
+"""How kronket compiles its kernels."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+Function = Callable[..., Any]
+
 # Sums may be reordered and fused, so that they vectorize. NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL while running, and cache the machine code on disk.
 
     numba caches beside the source, or in the user's cache folder if that is read-only. It notices changes to the
     kernel's own file only.
     """
+    return _cached(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so counts no references. With tuples of arrays, that halves its time."""
+    return _cached(function, _nrt=False)
+
+
+def inner_loop(function: Function) -> Function:
+    """A function that only kernels call, and that allocates nothing. It is inlined."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
+    return numba.njit(**options, **_OPTIONS)(function)
+
+
+def _cached(function: Function, **options: bool) -> Function:
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, **options, **_OPTIONS)(function)
     except RuntimeError:  # No folder is writable.
-        return numba.njit(**_OPTIONS)(function)
-
-
-def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call. It gets no Python wrapper, which shortens compilation."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-
-
-def inner_loop(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A subroutine that allocates nothing. It counts no references, which threads sharing an array would fight over."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(
-        function
-    )
+        return numba.njit(**options, **_OPTIONS)(function)

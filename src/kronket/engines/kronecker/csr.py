@@ -4,7 +4,7 @@ import numpy as np
 
 from kronket.engines.kronecker.factors import Factors
 from kronket.matrices.indexing import index_dtype
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.memory import require_memory
 from kronket.runtime.simd import at
 from kronket.runtime.threads import parallel_map, split_range
@@ -40,7 +40,7 @@ def assemble(factors: Factors, shape: tuple[int, int]) -> tuple[np.ndarray, np.n
     return data, indices, indptr
 
 
-@kernel
+@lean_kernel
 def _write_rows(
     factors: Factors,
     start: int,

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from kronket.algebra.terms import Term
 from kronket.engines.packed_terms import PackedTerms, first_choice, next_choice, pack_terms, starts_of
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.memory import require_memory
 from kronket.runtime.threads import parallel_map, split_range
 from kronket.sectors.charge_basis import ChargeBasis, Paths
@@ -91,7 +91,7 @@ def half_matrix(
     return chunks[0] if len(chunks) == 1 else scipy.sparse.vstack(chunks, format="csr")
 
 
-@kernel
+@lean_kernel
 def _fill(
     half: Half, rows: Rows, scratch: np.ndarray, starts: np.ndarray, columns: np.ndarray, values: np.ndarray
 ) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import add, add_product, at, halves, length, load, store, transpose, wide_zeros, zeros
 
 LANES = 8
@@ -78,7 +78,7 @@ class Schedule(NamedTuple):
     tiled_blocks: TiledBlocks
 
 
-@kernel
+@lean_kernel
 def multiply_tiles(
     plan: Schedule,
     first: int,
@@ -91,21 +91,6 @@ def multiply_tiles(
     overlap: bool,
 ) -> float:
     """Compute the rows of tiles `first` to `stop`. Return their part of Re⟨x, y⟩ if `overlap` asks for it."""
-    return _multiply_tiles(plan, first, stop, x, y, alpha, beta, tile, overlap)
-
-
-@inner_loop
-def _multiply_tiles(
-    plan: Schedule,
-    first: int,
-    stop: int,
-    x: np.ndarray,
-    y: np.ndarray,
-    alpha: float,
-    beta: float,
-    tile: np.ndarray,
-    overlap: bool,
-) -> float:
     total = 0.0
     tiled, blocks = plan.tiled, plan.tiled_blocks
     for index in range(first, stop):

@@ -7,7 +7,7 @@ import numpy as np
 from kronket.engines.orbit.transitions import Transitions
 from kronket.engines.packed_terms import first_choice, next_choice
 from kronket.runtime.bits import bit_count
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import aligned_empty, at
 from kronket.sectors.orbits.action import ONE, Action, fill_keys, least_image, phase
 
@@ -39,7 +39,7 @@ def make_entries(rows: int, transitions: Transitions, action: Action) -> Entries
     )
 
 
-@kernel
+@lean_kernel
 def find_entries(transitions: Transitions, action: Action, rows: np.ndarray, entries: Entries) -> int:
     """Fill `entries` with the representative s and with O_rc·χ(g)·(sign) for the codes `rows`. Return their count."""
     count = 0
@@ -59,7 +59,8 @@ def find_entries(transitions: Transitions, action: Action, rows: np.ndarray, ent
             else:
                 least, element = least_image(action, entries.keys, transitions.changes, offset)
             entries.code[place] = least
-            entries.value[place] *= phase(action, moved, element)
+            if action.has_phases:
+                entries.value[place] *= phase(action, moved, element)
         count += size
         entries.row_start[row + 1] = count
     return count

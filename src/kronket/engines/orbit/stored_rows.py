@@ -8,7 +8,7 @@ import scipy.sparse
 from kronket.engines.orbit.entries import Entries, find_entries, make_entries
 from kronket.engines.orbit.transitions import Transitions
 from kronket.runtime.bits import float_bits
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import at, prefetch
 from kronket.sectors.orbits.action import Action
 from kronket.sectors.orbits.lookup import Lookup, find
@@ -67,7 +67,7 @@ def make_rows(
     )
 
 
-@kernel
+@lean_kernel
 def _fill(
     transitions: Transitions,
     action: Action,
@@ -121,7 +121,7 @@ def _table_index(value: complex, slots: np.ndarray, values: np.ndarray, distinct
     return distinct
 
 
-@kernel
+@lean_kernel
 def multiply_rows(
     rows: StoredRows, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, facing: np.ndarray
 ) -> float:
@@ -139,7 +139,7 @@ def multiply_rows(
     return overlap
 
 
-@kernel
+@lean_kernel
 def add_adjoint_product(rows: StoredRows, x: np.ndarray, y: np.ndarray, alpha: float) -> None:
     """y += α·rows†·x."""
     for row in range(len(x)):

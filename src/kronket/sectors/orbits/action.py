@@ -40,6 +40,8 @@ class Action(NamedTuple):
     """[field_row[field] + the field's value, element]: that field's share of the key."""
     characters: np.ndarray
     has_signs: bool
+    has_phases: bool
+    """Signs, or characters other than 1."""
     site_shift: np.ndarray
     site_mask: np.ndarray
     site_image: np.ndarray
@@ -78,6 +80,7 @@ def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
         tables.append(table)
     if label_bits:
         tables[0] ^= (_LEADING_BIT + elements).astype(np.uint64)
+    has_signs = bool(order > 1 and (parity.any() or is_negative.any()))
     return Action(
         order,
         len(elements),
@@ -88,7 +91,8 @@ def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
         np.cumsum([0, *sizes[:-1]]),
         aligned_copy(np.concatenate(tables)),
         group.characters.astype(complex),
-        bool(order > 1 and (parity.any() or is_negative.any())),
+        has_signs,
+        has_signs or bool((group.characters != 1).any()),
         encoding.shifts,
         encoding.masks,
         np.array(group.images, np.uint64),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kronket.runtime.checks import kernel_array
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import at, prefetch
 
 _REGION_BITS = 16
@@ -65,7 +65,7 @@ def _bucket(lookup: Lookup, code: np.uint64) -> np.int64:
     return np.int64((code >> at(lookup.region, region)) + at(lookup.region, region + 1))
 
 
-@kernel
+@lean_kernel
 def _fill_buckets(lookup: Lookup) -> None:
     filled = 0
     for position in range(lookup.size + 1):
@@ -75,7 +75,7 @@ def _fill_buckets(lookup: Lookup) -> None:
             filled += 1
 
 
-@kernel
+@lean_kernel
 def find(lookup: Lookup, codes: np.ndarray, count: int, found: np.ndarray) -> None:
     """Set `found[:count]`. A batch takes each step together, so that its cache misses overlap."""
     starts, listed = lookup.bucket_start, lookup.codes

@@ -6,7 +6,7 @@ import numpy as np
 
 from kronket.runtime.bits import bit_length
 from kronket.runtime.checks import kernel_array
-from kronket.runtime.jit import inner_loop, kernel
+from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import aligned_empty, at
 from kronket.sectors.charge_basis import ChargeBasis
 from kronket.sectors.orbits.action import ONE, Action, fill_keys, least_image, one_image, stabilizer_size
@@ -58,7 +58,7 @@ def _scratch(action: Action) -> tuple[np.ndarray, np.ndarray]:
     return aligned_empty(action.padded_order, np.uint64), np.zeros(action.padded_order, np.uint64)
 
 
-@kernel
+@lean_kernel
 def _classify(
     action: Action, codes: np.ndarray, keys: np.ndarray, no_change: np.ndarray, least: np.ndarray, sizes: np.ndarray
 ) -> None:
@@ -68,7 +68,7 @@ def _classify(
         sizes[row] = stabilizer_size(action, codes[row], keys)
 
 
-@kernel
+@lean_kernel
 def _search(
     action: Action,
     walk: Walk,
