@@ -133,12 +133,20 @@ def with_spectrum(values, dtype):
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize(
     "values",
-    [0.7 ** np.arange(360), 10.0 ** (-3 * np.arange(50)), np.repeat(0.5 ** np.arange(60), 6), np.ones(3), np.zeros(3)],
+    [
+        0.7 ** np.arange(360),
+        10.0 ** (-3 * np.arange(50)),
+        np.repeat(0.5 ** np.arange(60), 6),
+        np.ones(3),
+        np.zeros(3),
+        np.linspace(1, 0.5, 360),
+        np.ones(360),
+    ],
 )
 def test_few_values_need_no_full_svd(values, dtype, monkeypatch):
     T, sizes, full_svd = Tensor(1e-30 * with_spectrum(values, dtype), ["i", "j"]), [], np.linalg.svd
     monkeypatch.setattr(np.linalg, "svd", lambda a, **options: sizes.append(len(a)) or full_svd(a, **options))
-    result = svd(T, "i", max_rank=8)
+    result = svd(T, "i" if dtype is float else "j", max_rank=8)
     assert max(sizes) < 200
     assert_close(result.S / 1e-30, np.append(values, np.zeros(8))[:8], 2e-14)
     assert_close(result.truncation_error / 1e-30, np.linalg.norm(values[8:]), 1e-13)
@@ -147,9 +155,10 @@ def test_few_values_need_no_full_svd(values, dtype, monkeypatch):
     assert_isometry(result.Vh)
 
 
-def test_few_values_of_a_flat_spectrum():
-    array = np.random.default_rng(0).normal(size=(300, 300))
-    assert_close(svd(Tensor(array, ["i", "j"]), "i", 5).S, scipy.linalg.svdvals(array)[:5], 1e-14)
+def test_few_values_on_a_flat_floor_far_below_the_largest():
+    """Neither the Krylov space nor A†A resolves these."""
+    values = np.append(1, np.linspace(2e-9, 1e-9, 359))
+    assert_close(svd(Tensor(with_spectrum(values, float), ["i", "j"]), "j", 40).S, values[:40], 1e-15)
 
 
 def test_few_values_of_a_sparse_matrix_that_is_too_large_to_be_dense():

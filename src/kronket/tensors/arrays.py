@@ -73,7 +73,7 @@ def grouped(array: np.ndarray, counts: Sequence[int]) -> np.ndarray:
 
 def _axis_numbers(axes: Iterable[int] | int, count: int) -> list[int]:
     numbers: list[int] = []
-    for axis in axes if np.iterable(axes) else [axes]:  # type: ignore[union-attr]
+    for axis in axes if np.iterable(axes) else [axes]:
         number = whole_number(axis, "An axis")
         if not -count <= number < count:
             raise OutOfRangeError(f"There is no axis {number} in an array with {count} axes.")

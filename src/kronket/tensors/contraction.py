@@ -73,7 +73,7 @@ def _path(network: Network) -> tuple[list[list[int]], tuple[str, ...], int]:
 
 def _pair(a: Frame, b: Frame) -> Frame:
     if type(a.storage) is not type(b.storage):
-        a, b = (Frame(as_sparse(x.storage), x.legs) if isinstance(x.storage, BlockStorage) else x for x in (a, b))
+        a, b = (x.holding(as_sparse(x.storage)) if isinstance(x.storage, BlockStorage) else x for x in (a, b))
     shared = [name for name in a.names if name in b.spans]
     for name in shared:
         b = b.conformed(name, a.extents(name), is_dual=True, partner="its namesake on the other tensor")

@@ -70,8 +70,9 @@ def as_blocks(storage: Storage, names: Sequence[str], axes: Sequence[Axis], tota
         sizes = abs(entries.values)
         worst = int(np.argmax(sizes * ~is_allowed))
         if not is_allowed[worst] and sizes[worst] > _ROUNDING * sizes.max():
+            place = _place(names, [index[worst] for index in entries.indices])
             raise ConservationError(
-                f"The entry {entries.values[worst]:.6g} at {_place(names, [index[worst] for index in entries.indices])} "
+                f"The entry {entries.values[worst]:.6g} at {place} "
                 f"carries the charge {as_label(fluxes[worst])}, and the tensor's total charge is {as_label(total)}. "
                 "Check the labels, the directions and total_charge."
             )
@@ -100,7 +101,7 @@ def joined_blocks(blocks: Any, names: Sequence[str], axes: Sequence[Axis], total
     for key, array, shape, flux in zip(blocks, arrays, layout.shapes.tolist(), fluxes, strict=True):
         if tuple(flux) != total:
             raise ConservationError(
-                f"The block {key} carries the charge {as_label(flux)}, and the tensor's total charge is {as_label(total)}."
+                f"The block {key} carries the charge {as_label(flux)}, and the total charge is {as_label(total)}."
             )
         if array.shape != tuple(shape):
             raise InputError(

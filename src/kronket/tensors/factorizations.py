@@ -140,7 +140,7 @@ def eigh(
         if (defect := frobenius_norm(array - array.conj().T)) > tolerance:
             raise NotHermitianError(
                 f"The legs {cut.frame.names[: cut.count]} against {cut.frame.names[cut.count :]} do not make a "
-                f"Hermitian matrix: ‖T - T†‖ is at least {defect / tensor.norm():.2g}·‖T‖. Check their order, or use svd."
+                f"Hermitian matrix: ‖T - T†‖ is at least {defect / tensor.norm():.2g}·‖T‖. Check their order."
             )
         return hermitian_eigenpairs(array)
 

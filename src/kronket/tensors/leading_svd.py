@@ -1,17 +1,18 @@
-"""The largest singular values of a matrix, by block Golub-Kahan bidiagonalization.
+"""The largest singular values of a matrix, for less than the full SVD costs.
 
-A block is at least as wide as the number of values wanted, so a repeated value is found as often as it occurs. A†A is
-never formed, so small values keep the accuracy that LAPACK gives them. The result is accepted only when its residuals
-are rounding errors; if that takes too long, the full SVD takes over.
+Block Golub-Kahan bidiagonalization serves a spectrum that falls. A block is wider than the number of values wanted, so
+a repeated value is found as often as it occurs. On a flat spectrum it is slow, but there the eigenvectors of A†A lose
+no digits. Either result is accepted only if its residuals are rounding errors. Otherwise the full SVD takes over.
 """
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from kronket.runtime.memory import require_memory
-from kronket.tensors.matrix_factors import frobenius_norm, thin_svd
+from kronket.tensors.matrix_factors import as_array, frobenius_norm, thin_svd
 
 _SMALLEST_MATRIX = 256
 _SPARE_COLUMNS = 4
@@ -33,7 +34,10 @@ def leading_svd(matrix: Any, count: int | None) -> Triplets:
     if count is not None and may_iterate(matrix, count) and (triplets := _iterate(matrix, count)) is not None:
         return triplets
     require_memory(svd_bytes(matrix), f"The SVD of a {matrix.shape[0]}×{matrix.shape[1]} matrix")
-    return Triplets(*thin_svd(matrix))
+    array = as_array(matrix)
+    if count is not None and min(array.shape) >= max(_SMALLEST_MATRIX, 8 * count):
+        return _through_gram_matrix(array, count) or Triplets(*thin_svd(array))
+    return Triplets(*thin_svd(array))
 
 
 def may_iterate(matrix: Any, count: int) -> bool:
@@ -68,11 +72,35 @@ def _iterate(matrix: Any, count: int) -> Triplets | None:
             continue
         next_check = int(1.25 * len(us))
         x, s, yh = thin_svd(projected)
-        residuals = np.linalg.norm((v.conj() @ back.T) @ x[-block:, :count], axis=0)
-        if residuals.max() <= _TOLERANCE * s[0]:
+        residual = np.linalg.norm((v.conj() @ back.T) @ x[-block:, :count], axis=0).max()
+        if residual <= _TOLERANCE * s[0]:
             left, values, right = us.T @ x[:, :count], norm * s[:count], yh[:count] @ vs.conj()
             return Triplets(left, values, right, _remainder(matrix, norm, left * values, right))
+        is_too_slow = residual / s[0] > _TOLERANCE ** (len(us) / _widest_basis(matrix))
+        if is_too_slow and len(us) >= _FEWEST_STEPS * block and isinstance(matrix, np.ndarray):
+            break
     return None
+
+
+def _through_gram_matrix(array: np.ndarray, count: int) -> Triplets | None:
+    if array.shape[0] < array.shape[1]:
+        found = _through_gram_matrix(array.T, count)
+        return found and Triplets(found.vh.T, found.s, found.u.T, found.rest)
+    norm, size = frobenius_norm(array), array.shape[1]
+    unit = array / (norm or 1)
+    adjoint = unit.conj().T if unit.dtype.kind == "c" else unit.T
+    try:
+        basis = scipy.linalg.eigh(adjoint @ unit, subset_by_index=(size - count, size - 1), check_finite=False)[1]
+    except np.linalg.LinAlgError:
+        return None
+    basis = np.linalg.qr(basis)[0]  # LAPACK's vectors for close eigenvalues are not orthogonal to the last digit.
+    if basis.shape[1] < count:
+        return None
+    u, s, rotation = thin_svd(unit @ basis)
+    vh = rotation @ basis.conj().T
+    if np.linalg.norm(adjoint @ u - vh.conj().T * s, axis=0).max() > _TOLERANCE * s[0]:
+        return None
+    return Triplets(u, norm * s, vh, _remainder(array, norm, u * (norm * s), vh))
 
 
 def _orthonormalized(rows: np.ndarray, basis: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -40,6 +40,12 @@ class Frame:
     def shape(self) -> tuple[int, ...]:
         return tuple(math.prod(self.storage.shape[span.start : span.stop]) for span in self.spans.values())
 
+    def holding(self, storage: Storage) -> "Frame":
+        """The same legs over another storage of the same shape."""
+        frame = Frame.__new__(Frame)
+        frame.storage, frame.legs, frame.spans, frame.names = storage, self.legs, self.spans, self.names
+        return frame
+
     def position(self, name: Any) -> int:
         if not isinstance(name, str) or name not in self.spans:
             raise InputError(f"There is no leg {name!r}. The legs are {self.names}.")
@@ -81,19 +87,13 @@ class Frame:
 
     def conformed(self, name: str, wanted: Sequence[Extent], *, is_dual: bool, partner: str) -> "Frame":
         """With the leg cut into the same axes as its partner, which has the extents `wanted`. They must match."""
-        own = self.extents(name)
-        if isinstance(own[0], int) or isinstance(wanted[0], int):
-            if (dimensions := dimensions_of(wanted)) == dimensions_of(own):
-                return self
-            _require_equal_dimensions(name, own, wanted, partner)
-            return self.recut(Leg(name, (), len(wanted)), dimensions)
-        mine, theirs = cast(Sequence[Axis], own), cast(Sequence[Axis], wanted)
-        sign = -1 if is_dual else 1
-        if len(mine) == len(theirs) and all(
-            a.direction == sign * b.direction and a.has_labels_of(b) for a, b in zip(mine, theirs, strict=True)
-        ):
+        own, sign = self.extents(name), -1 if is_dual else 1
+        if _agree(own, wanted, sign):
             return self
         _require_equal_dimensions(name, own, wanted, partner)
+        if isinstance(own[0], int):
+            return self.recut(Leg(name, (), len(wanted)), wanted)
+        mine, theirs = cast(Sequence[Axis], own), cast(Sequence[Axis], wanted)
         a, b = fused_axis(mine), fused_axis(theirs)
         require_same_labels(name, a, b, partner)
         if a.direction != sign * b.direction:
@@ -139,3 +139,9 @@ def _require_equal_dimensions(name: str, own: Sequence[Extent], other: Sequence[
     a, b = math.prod(dimensions_of(own)), math.prod(dimensions_of(other))
     if a != b:
         raise InputError(f"The leg {name!r} has dimension {a}, and {partner} has dimension {b}.")
+
+
+def _agree(own: Sequence[Any], other: Sequence[Any], sign: int) -> bool:
+    if isinstance(own[0], int) or len(own) != len(other):
+        return own == other
+    return all(a.direction == sign * b.direction and a.has_labels_of(b) for a, b in zip(own, other, strict=True))

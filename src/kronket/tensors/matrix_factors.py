@@ -1,11 +1,14 @@
-"""Factorize one matrix, dense or sparse, with LAPACK. NumPy's wrappers come first, as they release the GIL."""
+"""Factorize one matrix, dense or sparse, with LAPACK. The wrappers that come first release the GIL."""
 
 from typing import Any
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from kronket.linalg.drivers import first_to_converge
+
+_PANEL_WIDTH = 64
 
 
 def as_array(matrix: Any) -> np.ndarray:
@@ -25,10 +28,17 @@ def factorization_cost(matrix: Any) -> int:
 
 def positive_qr(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
     """A = QR, where the diagonal of R is real and not negative."""
-    q, r = np.linalg.qr(as_array(matrix))
-    signs = np.copysign(1.0, r.diagonal().real)  # LAPACK's diagonal is real already.
+    array = as_array(matrix)
+    if not (rank := min(array.shape)):
+        return array[:, :0], array[:0]
+    factorize, expand = (lapack.zgeqrf, lapack.zungqr) if array.dtype.kind == "c" else (lapack.dgeqrf, lapack.dorgqr)
+    workspace = _PANEL_WIDTH * array.shape[1]
+    reflectors, scales, _, _ = factorize(np.array(array, order="F"), lwork=workspace, overwrite_a=True)
+    signs = np.copysign(1.0, reflectors.diagonal().real)  # LAPACK's diagonal is real already.
+    r = reflectors[:rank] * signs[:, None]
+    np.copyto(r, 0, where=np.tri(array.shape[1], rank, dtype=bool).T == 0)
+    q = expand(reflectors[:, :rank], scales, lwork=workspace, overwrite_a=True)[0]
     q *= signs
-    r *= signs[:, None]
     return q, r
 
 

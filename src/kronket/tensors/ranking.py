@@ -8,7 +8,7 @@ _WIDEST_KEY = 1 << 62
 
 
 def rank_rows(columns: Iterable[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
-    """(examples, ranks): row i is the `ranks[i]`-th distinct row in lexicographic order, and equals row `examples[ranks[i]]`.
+    """(examples, ranks): row i equals row `examples[ranks[i]]`, and the ranks follow the lexicographic order.
 
     The table has `count` rows and comes column by column. It may have no columns, or any number.
     """

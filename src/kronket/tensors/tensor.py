@@ -46,14 +46,14 @@ class Tensor:
 
     @staticmethod
     def from_blocks(blocks: Mapping[Any, Any], charges: Mapping[str, Charges], total_charge: Any = 0) -> "Tensor":
-        """`from_blocks(T.blocks, T.charges, T.total_charge)` has the entries of T. The legs are the keys of `charges`."""
+        """`from_blocks(T.blocks, T.charges, T.total_charge)` equals T. The legs are the keys of `charges`."""
         names = leg_names(charges) if isinstance(charges, Mapping) else ()
         storage = joined_blocks(blocks, names, checked_axes(charges, names), total_charge)
         return tensor_of(Frame(storage, [Leg(name) for name in names]))
 
     @staticmethod
     def from_matrix(matrix: Any, rows: Names, columns: Names | None = None, *, like: "Tensor") -> "Tensor":
-        """`from_matrix(T.to_matrix(rows), rows, like=T)` is T. Any matrix gets the legs, charges and storage of `like`."""
+        """`from_matrix(T.to_matrix(rows), rows, like=T)` equals T. The legs, charges and storage come from `like`."""
         return tensor_of(frame_from_matrix(matrix, frame_of(like), rows, columns))
 
     @property
@@ -214,7 +214,7 @@ class Tensor:
         a, b = self._frame, other._frame.permuted(self.legs)
         if self.storage != other.storage:
             convert = as_dense if "dense" in (self.storage, other.storage) else as_sparse
-            a, b = Frame(convert(a.storage), a.legs), Frame(convert(b.storage), b.legs)
+            a, b = a.holding(convert(a.storage)), b.holding(convert(b.storage))
         for name in a.names:
             b = b.conformed(name, a.extents(name), is_dual=False, partner="its namesake in the other tensor")
         if self.storage == other.storage and self.total_charge != other.total_charge:
@@ -222,7 +222,7 @@ class Tensor:
                 f"Tensors with total charges {self.total_charge} and {other.total_charge} have no sum."
             )
         self._require_copy(other.dtype)
-        return tensor_of(Frame(a.storage.plus(b.storage), a.legs))
+        return self._with(a.storage.plus(b.storage))
 
     __radd__ = __add__
 
@@ -248,7 +248,7 @@ class Tensor:
         return f"<Tensor {legs}{self.dtype}, {self.storage}{charge}>"
 
     def _with(self, storage: Storage) -> "Tensor":
-        return tensor_of(Frame(storage, self._frame.legs))
+        return tensor_of(self._frame.holding(storage))
 
     def _combined(self, operation: np.ufunc, number: complex) -> "Tensor":
         self._require_copy(np.result_type(number))

@@ -39,7 +39,9 @@ def _with_fewer_rows(matrix: Any) -> Any:
         columns = matrix.indices[places]
         if (columns == columns[0]).all():  # Equal tags are only a hint.
             is_kept[rows] = False
-            triangles.append((np.linalg.qr(matrix.data[places], mode="r").ravel(), np.tile(columns[0], length), length))
+            triangles.append(
+                (np.ravel(np.linalg.qr(matrix.data[places], mode="r")), np.tile(columns[0], length), length)
+            )
     stays = is_kept.repeat(lengths)
     data = np.concatenate([matrix.data[stays], *(values for values, _, _ in triangles)])
     indices = np.concatenate([matrix.indices[stays], *(columns for _, columns, _ in triangles)])

@@ -5,6 +5,7 @@ for the right. Each channel is judged at its own scale. A truncated SVD would no
 a projector on 100 sites is 2^50 times smaller than a field on one.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -41,9 +42,9 @@ def operator_chain(operator: Operator, labels: Labels) -> Chain:
         charges.append(right)
     for index in range(len(arrays) - 1, 0, -1):
         array = arrays[index]
-        rows, right = array.reshape(len(array), np.prod(array.shape[1:])), array.shape[1:]
+        rows = array.reshape(len(array), math.prod(array.shape[1:]))
         basis, mixing, charges[index] = _independent_rows(rows, charges[index])
-        arrays[index] = basis.reshape(len(basis), *right)
+        arrays[index] = basis.reshape(len(basis), *array.shape[1:])
         arrays[index - 1] = _product(arrays[index - 1], mixing)
     return Chain(arrays, charges)
 
@@ -55,18 +56,23 @@ def _sweep_right(operator: Operator, labels: Labels) -> Iterator[tuple[np.ndarra
     terms = [term for term in graded_terms(operator, labels.grading) if labels.total in term.shifts]
     for string, coefficient, _ in terms:
         starting[string[0][0] if string else 0].append((string, coefficient))
-    numbers = (value for string, c, _ in terms for value in (c, *(factor.matrix for _, factor in string)))
-    dtype = np.dtype(complex if any(map(np.iscomplexobj, numbers)) else float)
+    matrices = (factor.matrix for term in terms for _, factor in term.string)
+    is_complex = any(isinstance(term.coefficient, complex) for term in terms) or any(map(np.iscomplexobj, matrices))
+    dtype = np.dtype(complex if is_complex else float)
     last_start = {is_odd(string): index for index in sorted(starting) for string, _ in starting[index]}
     tails: dict[Tail, int] = {parity: column for column, parity in enumerate(last_start)}
     weights, charges = np.ones((1, len(tails)), dtype), np.zeros((1, labels.kinds), np.int64)
     for index, site in enumerate(sites):
-        moves = [(tail, column, 1) for tail, column in tails.items() if last_start.get(tail, len(sites)) > index]  # type: ignore[arg-type]
+        moves: list[tuple[Tail, int, complex]] = [
+            (tail, column, 1)
+            for tail, column in tails.items()
+            if not isinstance(tail, bool) or last_start[tail] > index
+        ]
         moves += [(string, tails[is_odd(string)], coefficient) for string, coefficient in starting[index]]
         steps = [_step(tail, index, site.parity) for tail, _, _ in moves]
         tails = {tail: column for column, tail in enumerate(dict.fromkeys([*(rest for _, rest in steps), ()]))}
         shape = (len(tails), len(weights), site.dimension, site.dimension)
-        require_memory(6 * int(np.prod(shape, dtype=float)) * dtype.itemsize, f"The operator's matrix at site {index}")
+        require_memory(6 * math.prod(shape) * dtype.itemsize, f"The operator's matrix at site {index}")
         parts, sizes = np.zeros(shape, dtype), np.zeros(shape)
         for (_, column, coefficient), (matrix, rest) in zip(moves, steps, strict=True):
             parts[tails[rest]] += (part := np.multiply.outer(coefficient * weights[:, column], matrix))
@@ -131,7 +137,7 @@ def _skeleton(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return rows[:0], np.zeros((len(rows), 0), rows.dtype)
     units = rows[live] / scales[live, None]
     triangle, pivots = scipy.linalg.qr(units[:, units.any(axis=0)].T, mode="r", pivoting=True, check_finite=False)
-    rank = np.count_nonzero(abs(triangle.diagonal()) > _DEPENDENT * abs(triangle[0, 0]))
+    rank = int(np.count_nonzero(abs(triangle.diagonal()) > _DEPENDENT * abs(triangle[0, 0])))
     weights = scipy.linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank], check_finite=False)
     weights[:, :rank] = np.eye(rank)
     weights[abs(weights) <= _CANCELLED] = 0

@@ -101,7 +101,7 @@ class MPS:
         return tuple(A.shape[0] for A in self._chain[1:])
 
     def to_state(self, sector: Sector | None = None) -> State:
-        """The amplitudes in the sector that the MPS came from, without its symmetries; or the projection on `sector`."""
+        """The state in the sector that it came from, without symmetries; or its projection on `sector`."""
         target = self._sector if sector is None else require_sector(sector).with_symmetries(None)
         self.space.require_same(target.space, "The MPS and the sector")
         target.require_states()

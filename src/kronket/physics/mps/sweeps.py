@@ -26,7 +26,7 @@ def chained(first: Tensor, second: Tensor) -> Tensor:
 
 
 def move_right(tensors: list[Tensor], start: int, stop: int, rule: Truncation | None = None) -> float:
-    """Make the tensors from `start` up to `stop` left isometries, in place. Return the root of the summed squared errors."""
+    """Make the tensors from `start` up to `stop` left isometries, in place. Return the error."""
     errors = []
     for index in range(start, stop):
         tensors[index], rest, error = split_off_left(tensors[index], rule)

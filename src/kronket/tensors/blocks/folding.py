@@ -48,20 +48,16 @@ class Folding(NamedTuple):
     columns: Side
     pairs: list[tuple[int, int]]
     """The row group and the column group of each matrix."""
+    shapes: list[tuple[int, int]]
     starts: list[int]
     is_column_major: bool
     move: Move | None
     """None if the matrices are views."""
 
-    @property
-    def shapes(self) -> list[tuple[int, int]]:
-        return [(self.rows.sizes[row], self.columns.sizes[column]) for row, column in self.pairs]
-
     def matrices(self, data: np.ndarray) -> list[np.ndarray]:
-        shapes = self.shapes
         if self.move is not None:
-            data = self.move.apply(data, sum(map(math.prod, shapes)))
-        return matrix_views(data, self.starts, shapes, self.is_column_major)
+            data = self.move.apply(data, sum(map(math.prod, self.shapes)))
+        return matrix_views(data, self.starts, self.shapes, self.is_column_major)
 
 
 def matrix_views(
@@ -105,8 +101,12 @@ def fold(layout: Layout, row_count: int, is_complete: bool) -> Folding:
     side = complete_side if is_complete else occupied_side
     rows, columns = axes[:row_count], axes[row_count:]
     folding = fold_onto(layout, blocks, (rows, *side(layout, rows, blocks)), (columns, *side(layout, columns, blocks)))
-    matrices = sorted(zip(folding.pairs, folding.starts, strict=True))
-    return folding._replace(pairs=[pair for pair, _ in matrices], starts=[start for _, start in matrices])
+    order = sorted(range(len(folding.pairs)), key=folding.pairs.__getitem__)
+    return folding._replace(
+        pairs=[folding.pairs[matrix] for matrix in order],
+        shapes=[folding.shapes[matrix] for matrix in order],
+        starts=[folding.starts[matrix] for matrix in order],
+    )
 
 
 def fold_onto(
@@ -123,7 +123,8 @@ def fold_onto(
     group_with = {flux: group for group, flux in enumerate(rows.fluxes)}
     wanted = (added(layout.total, negated(flux, layout.moduli), layout.moduli) for flux in columns.fluxes)
     pairs = [(group_with[flux], column) for column, flux in enumerate(wanted) if flux in group_with]
-    sizes = [rows.sizes[row] * columns.sizes[column] for row, column in pairs]
+    matrix_shapes = [(rows.sizes[row], columns.sizes[column]) for row, column in pairs]
+    sizes = [m * n for m, n in matrix_shapes]
     matrix_of_group = np.zeros(len(columns.sizes), np.int64)
     matrix_of_group[[column for _, column in pairs]] = range(len(pairs))
     matrix = matrix_of_group[columns.group[column_strips]]
@@ -145,10 +146,10 @@ def fold_onto(
         and (starts[matrix] + offsets == old_offsets).all()
         and ((strides == old_strides) | (shapes == 1)).all()
     ):
-        return Folding(rows, columns, pairs, starts.tolist(), is_column_major, None)
+        return Folding(rows, columns, pairs, matrix_shapes, starts.tolist(), is_column_major, None)
     starts[:] = running_starts(sizes)
     move = Move(shapes, old_offsets, old_strides, starts[matrix] + offsets, strides)
-    return Folding(rows, columns, pairs, starts.tolist(), is_column_major, move)
+    return Folding(rows, columns, pairs, matrix_shapes, starts.tolist(), is_column_major, move)
 
 
 def matrix_layout(rows: Side, columns: Side, pairs: Sequence[tuple[int, int]], moduli: Moduli, total: Flux) -> Layout:

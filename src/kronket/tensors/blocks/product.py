@@ -33,14 +33,13 @@ class Product(NamedTuple):
     costs: list[int]
 
     def apply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        dtype = np.promote_types(left.dtype, right.dtype)
-        require_memory(self.layout.size * dtype.itemsize, "The contraction")
         lefts = self.left.matrices(left)
         rights = lefts if self.is_gram and left is right else self.right.matrices(right)
+        if self.layout.size == 1:
+            return lefts[0].dot(rights[0][0])
+        dtype = np.promote_types(left.dtype, right.dtype)
+        require_memory(self.layout.size * dtype.itemsize, "The contraction")
         data = np.empty(self.layout.size, dtype)
-        if data.size == 1:
-            data[0] = np.dot(lefts[0][0], rights[0][0])
-            return data
         jobs = list(zip(lefts, rights, matrix_views(data, self.starts, self.shapes), strict=True))
         map_blocks(lambda job: np.matmul(job[0], job[1].T, job[2]), jobs, self.costs)
         return data

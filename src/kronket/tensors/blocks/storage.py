@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from kronket.matrices import BlockMatrix, Partition
 from kronket.runtime.memory import require_memory
 from kronket.tensors.blocks.axis import Axis, Flux, Moduli, Sectors, added, as_label, negated
-from kronket.tensors.blocks.folding import Side, fold, matrix_layout, side_of
+from kronket.tensors.blocks.folding import Side, fold, matrix_layout, matrix_views, running_starts, side_of
 from kronket.tensors.blocks.layout import (
     Layout,
     Move,
@@ -22,10 +22,13 @@ from kronket.tensors.blocks.layout import (
     transposed_layout,
 )
 from kronket.tensors.blocks.product import plan_product
+from kronket.tensors.blockwise import map_blocks
 from kronket.tensors.coordinates import SparseStorage
 from kronket.tensors.dense import require_few_axes
 from kronket.tensors.ranking import distinct_rows, members_of_groups, rank_rows
 from kronket.tensors.storage import Extent, Storage, Unfolded
+
+_COST_OF_A_COPY = 50
 
 
 class BlockStorage(Storage):
@@ -33,7 +36,10 @@ class BlockStorage(Storage):
 
     def __init__(self, axes: Sequence[Axis], layout: Layout, values: np.ndarray) -> None:
         self.axes, self.layout, self.values = tuple(axes), layout, values
-        self.shape = tuple([len(axis.sector_of) for axis in self.axes])
+
+    @property
+    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        return tuple(map(len, self.axes))
 
     @classmethod
     def from_entries(cls, entries: SparseStorage, axes: Sequence[Axis], moduli: Moduli, total: Flux) -> "BlockStorage":
@@ -162,7 +168,12 @@ class _BlockUnfolded(Unfolded):
         return BlockStorage(self._storage.axes, _plan_refolding(*self._plan), self._joined(matrices))
 
     def _joined(self, matrices: Sequence[np.ndarray]) -> np.ndarray:
-        return np.concatenate([self._storage.values[:0], *matrices], axis=None)
+        sizes = [matrix.size for matrix in matrices]
+        data = np.empty(sum(sizes), np.result_type(self._storage.values, *matrices[:1]))
+        views = matrix_views(data, running_starts(sizes), [matrix.shape for matrix in matrices])
+        jobs = list(zip(views, matrices, strict=True))
+        map_blocks(lambda job: np.copyto(*job), jobs, [_COST_OF_A_COPY * size for size in sizes])
+        return data
 
 
 @cached_plan
@@ -210,7 +221,7 @@ def _kronecker_indices(side: Side, axes: Sequence[Axis]) -> list[np.ndarray]:
     return [indices[members] for members in members_of_groups(side.group[strips], len(side.sizes))]
 
 
-def _partition(fluxes: list[Flux], indices: list[np.ndarray]) -> Any:
+def _partition(fluxes: list[Flux], indices: list[np.ndarray]) -> Partition:
     groups = sorted(range(len(fluxes)), key=fluxes.__getitem__)
     order = np.concatenate([np.zeros(0, np.int64), *(indices[group] for group in groups)])
     return Partition({as_label(fluxes[group]): len(indices[group]) for group in groups}, order)
