@@ -5,17 +5,15 @@ Indices are unsigned, which spares numba the test for a negative one.
 
 from typing import Any
 
-import numba
 import numpy as np
 
-from kronket.runtime.jit import kernel
+from kronket.runtime.jit import kernel, short_sum
 
 Array = np.ndarray
 _TILE = 1024  # Rows whose partial sums stay in the first-level cache.
 
 
-# This sum may not be reordered: vectorized, it spends longer on entering and leaving a short row than it saves.
-@numba.njit(fastmath={"contract"}, forceinline=True, _nrt=False)
+@short_sum
 def _row_product(data: Array, indices: Array, x: Array, start: np.uint64, stop: np.uint64) -> Any:
     total = x.dtype.type(0)
     for entry in range(start, stop):

@@ -9,6 +9,7 @@ Function = Callable[..., Any]
 
 # Sums may be reordered and fused, so that they vectorize. NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+_INLINED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
@@ -27,8 +28,12 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_loop(function: Function) -> Function:
     """A function that only kernels call, and that allocates nothing. It is inlined."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
-    return numba.njit(**options, **_OPTIONS)(function)
+    return numba.njit(**_INLINED, **_OPTIONS)(function)
+
+
+def short_sum(function: Function) -> Function:
+    """An inner loop whose sum keeps its order. Vectorized, it would lose more on entering and leaving than it saves."""
+    return numba.njit(**_INLINED, fastmath={"contract"})(function)
 
 
 def _cached(function: Function, **options: bool) -> Function:

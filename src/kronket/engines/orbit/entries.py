@@ -9,7 +9,8 @@ from kronket.engines.packed_terms import first_choice, next_choice
 from kronket.runtime.bits import bit_count
 from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import aligned_empty, at
-from kronket.sectors.orbits.action import ONE, Action, fill_keys, least_image, phase
+from kronket.sectors.orbits.action import ONE, Action
+from kronket.sectors.orbits.images import fill_keys, least_image, phase
 
 
 class Entries(NamedTuple):

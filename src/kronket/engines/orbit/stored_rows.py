@@ -8,7 +8,7 @@ import scipy.sparse
 from kronket.engines.orbit.entries import Entries, find_entries, make_entries
 from kronket.engines.orbit.transitions import Transitions
 from kronket.runtime.bits import float_bits
-from kronket.runtime.jit import inner_loop, lean_kernel
+from kronket.runtime.jit import inner_loop, lean_kernel, short_sum
 from kronket.runtime.simd import at, prefetch
 from kronket.sectors.orbits.action import Action
 from kronket.sectors.orbits.lookup import Lookup, find
@@ -17,7 +17,7 @@ from kronket.sectors.orbits.orbit_basis import OrbitBasis
 _ENTRIES_IN_CACHE = 2048
 _SLOT_BITS = 12
 _MOST_PROBES = 4
-_LOOK_AHEAD = 48
+_LOOK_AHEAD = 320  # Most entries hit the cache, so it takes this many to keep the memory busy.
 
 
 class StoredRows(NamedTuple):
@@ -121,18 +121,24 @@ def _table_index(value: complex, slots: np.ndarray, values: np.ndarray, distinct
     return distinct
 
 
+@short_sum
+def _row_product(rows: StoredRows, row: int, x: np.ndarray) -> complex:
+    row_start, column, value_index, values = rows
+    total = x.dtype.type(0)
+    for entry in range(np.int64(at(row_start, row)), np.int64(at(row_start, row + 1))):
+        prefetch(x, at(column, entry + _LOOK_AHEAD))
+        total += at(values, at(value_index, entry)) * at(x, at(column, entry))
+    return total
+
+
 @lean_kernel
 def multiply_rows(
     rows: StoredRows, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, facing: np.ndarray
 ) -> float:
     """Set y ← α·rows·x + βy. Return Re⟨facing, y⟩, where `facing` may be empty."""
-    row_start, column, value_index, values = rows
     overlap = 0.0
     for row in range(len(y)):
-        total = y.dtype.type(0)
-        for entry in range(np.int64(at(row_start, row)), np.int64(at(row_start, row + 1))):
-            prefetch(x, at(column, entry + _LOOK_AHEAD))
-            total += at(values, at(value_index, entry)) * at(x, at(column, entry))
+        total = _row_product(rows, row, x)
         y[row] = result = alpha * total + beta * y[row] if beta != 0 else alpha * total
         if len(facing):
             overlap += (np.conj(facing[row]) * result).real

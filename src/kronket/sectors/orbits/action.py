@@ -1,9 +1,11 @@
-"""How a group acts on codes.
+"""How a group acts on codes, as tables.
 
 All images of a code are the exclusive or of a few table rows. Each is kept as a key: a leading bit, the image, and the
 number of the group element. Read as floating-point numbers, keys sort as their images do, so that one vectorized
 minimum finds both the representative of an orbit and the element that leads to it. Codes too long to leave room for
 the number are their own keys, and take a scalar loop.
+
+Where the spin flip is in the group and only inverts some bits, an element and its flipped twin share a column.
 """
 
 from typing import NamedTuple
@@ -12,32 +14,35 @@ import numpy as np
 
 from kronket.algebra.space import Space
 from kronket.lattices.groups import Group
-from kronket.runtime.bits import bit_count
-from kronket.runtime.jit import inner_loop
 from kronket.runtime.memory import require_memory
-from kronket.runtime.simd import aligned_copy, at, least_bits, load, minimum, store, xor, zeros
+from kronket.runtime.simd import aligned_copy
 from kronket.sectors.orbits.encoding import Encoding
 
 PACK = 16
+ONE = np.uint64(1)
 _KEY_BITS = 61
 _LEADING_BIT = 1 << _KEY_BITS  # Keeps a key from being subnormal, which some processes flush to zero.
 _LARGE_GROUP = 2048
-ONE = np.uint64(1)
 
 
 class Action(NamedTuple):
+    """Element g has the column g >> has_twins."""
+
     order: int
+    has_twins: int
     padded_order: int
-    """A multiple of PACK. The identity fills up."""
+    """The number of columns, which the identity fills up to a multiple of PACK."""
     label_bits: np.uint64
     """The bits of a key that number the element; 0 if there is no room."""
     code_mask: np.uint64
+    twin_change: np.ndarray
+    """The exclusive or of a key and its twin, PACK times."""
     field_shift: np.ndarray
     """[field]: a field is a few neighbouring sites."""
     field_mask: np.ndarray
     field_row: np.ndarray
     table: np.ndarray
-    """[field_row[field] + the field's value, element]: that field's share of the key."""
+    """[field_row[field] + the field's value, column]: that field's share of the key."""
     characters: np.ndarray
     has_signs: bool
     has_phases: bool
@@ -54,21 +59,27 @@ class Action(NamedTuple):
 
 
 def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
-    order = len(group.characters)
-    elements = np.append(np.arange(order), np.zeros(-order % PACK, int))
+    order = len(group)
     label_bits = max(1, (order - 1).bit_length())
     label_bits *= encoding.bits + label_bits <= _KEY_BITS
     shape = (len(space), 2 ** encoding.widths.max())
     parity, is_negative, flipped = np.zeros(shape, np.int8), np.zeros(shape, np.int8), np.zeros(shape, np.uint64)
+    flip_inverts_bits = True
     for index, site in enumerate(space.sites):
         parity[index, : site.dimension] = site.parity
         if site.spin_flip is not None and group.flips.any():
-            flipped[index, : site.dimension] = abs(site.spin_flip).argmax(axis=0)
+            flipped[index, : site.dimension] = states = abs(site.spin_flip).argmax(axis=0)
             is_negative[index, : site.dimension] = site.spin_flip.sum(axis=0) < 0
+            flip_inverts_bits &= len(set(states ^ np.arange(site.dimension))) == 1
 
+    # In this order the identity stays first, and twins are neighbours.
+    ranking = np.lexsort([group.flips, *group.images.T[::-1]])
+    group = Group(group.images[ranking], group.flips[ranking], group.characters[ranking])
+    has_twins = int(label_bits > 0 and flip_inverts_bits and order > 1 and (group.images[1] == group.images[0]).all())
+    elements = np.append(np.arange(0, order, 1 + has_twins), np.zeros(-(order >> has_twins) % PACK, int))
     fields = _fields(encoding.widths.tolist(), 8 if order < _LARGE_GROUP else 4)
     sizes = [2 ** int(encoding.widths[field].sum()) for field in fields]
-    require_memory(16 * sum(sizes) * len(elements), f"The tables of a group of {order:,} elements")
+    require_memory(24 * sum(sizes) * len(elements), f"The tables of a group of {order:,} elements")
     tables = []
     for field in fields:
         table = np.zeros((1, len(elements)), np.uint64)
@@ -83,9 +94,11 @@ def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
     has_signs = bool(order > 1 and (parity.any() or is_negative.any()))
     return Action(
         order,
+        has_twins,
         len(elements),
         np.uint64(label_bits),
         np.uint64(2**encoding.bits - 1),
+        np.full(PACK, has_twins * (int((flipped[:, 0] << encoding.shifts).sum()) << label_bits | 1), np.uint64),
         encoding.shifts[[field[-1] for field in fields]],
         np.array(sizes, np.uint64) - ONE,
         np.cumsum([0, *sizes[:-1]]),
@@ -95,7 +108,7 @@ def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
         has_signs or bool((group.characters != 1).any()),
         encoding.shifts,
         encoding.masks,
-        np.array(group.images, np.uint64),
+        np.array(group.images, np.uint64, order="C"),
         np.array(group.flips, np.int8),
         parity,
         is_negative,
@@ -103,7 +116,7 @@ def make_action(space: Space, encoding: Encoding, group: Group) -> Action:
 
 
 def keys_of(action: Action, codes: np.ndarray) -> np.ndarray:
-    """[code, element]"""
+    """[code, column]"""
     keys = np.zeros((len(codes), action.padded_order), np.uint64)
     for shift, mask, row in zip(action.field_shift, action.field_mask, action.field_row, strict=True):
         keys ^= action.table[row + (codes >> shift & mask).astype(np.int64)]
@@ -111,8 +124,9 @@ def keys_of(action: Action, codes: np.ndarray) -> np.ndarray:
 
 
 def images_of(action: Action, codes: np.ndarray) -> np.ndarray:
-    """[code, element]"""
-    return keys_of(action, codes)[:, : action.order] >> action.label_bits & action.code_mask
+    """All images of the codes, some of them more than once."""
+    keys = keys_of(action, codes).ravel()
+    return np.append(keys, keys ^ action.twin_change[0]) >> action.label_bits & action.code_mask
 
 
 def _fields(widths: list[int], most_bits: int) -> list[list[int]]:
@@ -122,77 +136,3 @@ def _fields(widths: list[int], most_bits: int) -> list[list[int]]:
             fields.insert(0, [])
         fields[0].insert(0, index)
     return fields
-
-
-@inner_loop
-def _table_offset(action: Action, field: int, code: np.uint64) -> int:
-    value = code >> at(action.field_shift, field) & at(action.field_mask, field)
-    return (at(action.field_row, field) + np.int64(value)) * action.padded_order
-
-
-@inner_loop
-def fill_keys(action: Action, code: np.uint64, keys: np.ndarray) -> None:
-    pack = zeros(keys, PACK)
-    for field in range(len(action.field_row)):
-        offset = _table_offset(action, field, code)
-        for element in range(0, action.padded_order, PACK):
-            share = load(action.table, offset + element, pack)
-            store(keys, element, xor(share, load(keys, element, pack)) if field else share)
-
-
-@inner_loop
-def one_image(action: Action, code: np.uint64, element: int) -> np.uint64:
-    key = np.uint64(0)
-    for field in range(len(action.field_row)):
-        key ^= at(action.table, _table_offset(action, field, code) + element)
-    return key >> action.label_bits & action.code_mask
-
-
-@inner_loop
-def least_image(action: Action, keys: np.ndarray, changes: np.ndarray, offset: int) -> tuple[np.uint64, np.int64]:
-    """The least image, and its element, when the keys are changed by an exclusive or with `changes.flat[offset:]`."""
-    if action.label_bits:
-        pack = zeros(keys, PACK)
-        least = xor(load(keys, 0, pack), load(changes, offset, pack))
-        for element in range(PACK, action.padded_order, PACK):
-            least = minimum(least, xor(load(keys, element, pack), load(changes, offset + element, pack)))
-        key = least_bits(least)
-        return key >> action.label_bits & action.code_mask, np.int64(key & ((ONE << action.label_bits) - ONE))
-    image, best = np.uint64(0), np.int64(0)
-    for element in range(action.order):
-        other = np.uint64(at(keys, element) ^ at(changes, offset + element))
-        if other < image or element == 0:
-            image, best = other, np.int64(element)
-    return image, best
-
-
-@inner_loop
-def phase(action: Action, code: np.uint64, element: int) -> complex:
-    """ψ(code) / ψ(its image), for every state ψ of the sector."""
-    character = at(action.characters, element)
-    if not action.has_signs:
-        return character
-    sites, width = action.parity.shape
-    exchanges, filled = 0, np.uint64(0)
-    for site in range(sites):
-        place = site * width + np.int64(code >> at(action.site_shift, site) & at(action.site_mask, site))
-        is_odd, target = at(action.parity, place), at(action.site_image, element * sites + site)
-        exchanges += is_odd * bit_count(filled >> target) + at(action.flips, element) * at(
-            action.flip_is_negative, place
-        )
-        filled |= np.uint64(is_odd) << target
-    return character * (1 - 2 * (exchanges & 1))
-
-
-@inner_loop
-def stabilizer_size(action: Action, code: np.uint64, keys: np.ndarray) -> int:
-    """The number of elements that keep `code`, or 0 if their phases make its orbit's state vanish."""
-    size = 0
-    for element in range(action.order):
-        size += at(keys, element) >> action.label_bits & action.code_mask == code
-    if size > 1:
-        for element in range(1, action.order):
-            is_kept = at(keys, element) >> action.label_bits & action.code_mask == code
-            if is_kept and abs(phase(action, code, element) - 1) > 1e-9:
-                return 0
-    return size

@@ -9,10 +9,12 @@ from kronket.runtime.checks import kernel_array
 from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.simd import aligned_empty, at
 from kronket.sectors.charge_basis import ChargeBasis
-from kronket.sectors.orbits.action import ONE, Action, fill_keys, least_image, one_image, stabilizer_size
+from kronket.sectors.orbits.action import ONE, Action
 from kronket.sectors.orbits.encoding import Encoding
+from kronket.sectors.orbits.images import fill_keys, image_in, least_image, one_image, stabilizer_size
 
 _REMEMBERED_ELEMENTS = 4
+_STEPS_BETWEEN_SURVEYS = 48
 
 
 class Walk(NamedTuple):
@@ -82,28 +84,39 @@ def _search(
     sizes: np.ndarray,
 ) -> int:
     """An element that maps a code to a smaller one does so for all codes with the same few leading sites."""
-    sites, count, known, code, turn = len(action.site_shift), 0, 0, first, 0
+    sites, count, known, code, turn, steps = len(action.site_shift), 0, 0, first, 0, 0
     while known >= 0 and code <= last:
-        image, element = code, 0
-        for slot in range(len(recent)):
+        site, steps = sites, steps + 1
+        # Recent elements tend to reject again. Now and then, all are asked for one that skips further.
+        for slot in range(_REMEMBERED_ELEMENTS if steps < _STEPS_BETWEEN_SURVEYS else 0):
             element = at(recent, (turn - slot) % _REMEMBERED_ELEMENTS)
-            image = one_image(action, code, element)
-            if image < code:
+            site = _deciding_site(walk, code, one_image(action, code, element), element)
+            if site < sites:
                 break
-        if image >= code:
+        if site == sites:
             fill_keys(action, code, keys)
-            image, element = least_image(action, keys, no_change, np.int64(0))
-            if image < code:
-                turn += 1
-                recent[turn % _REMEMBERED_ELEMENTS] = element
-        site = sites - 1
-        if image < code:
-            site = at(walk.decided_by, element * sites + at(walk.site_of_bit, bit_length(image ^ code) - 1))
-        else:
-            codes[count], sizes[count] = code, stabilizer_size(action, code, keys)
-            count += sizes[count] > 0
+            image, best = least_image(action, keys, no_change, np.int64(0))
+            site = _deciding_site(walk, code, image, best)
+            if site < sites:
+                for element in range(action.order if steps >= _STEPS_BETWEEN_SURVEYS else 0):
+                    other = _deciding_site(walk, code, image_in(action, keys, element), element)
+                    site, best = (other, np.int64(element)) if other < site else (site, best)
+                turn, steps = turn + 1, steps % _STEPS_BETWEEN_SURVEYS
+                recent[turn % _REMEMBERED_ELEMENTS] = best
+            else:
+                codes[count], sizes[count] = code, stabilizer_size(action, code, keys)
+                count, site, steps = count + (sizes[count] > 0), sites - 1, 0
         code, known = _next_prefix(action, walk, code, site, nodes, known)
     return count
+
+
+@inner_loop
+def _deciding_site(walk: Walk, code: np.uint64, image: np.uint64, element: int) -> int:
+    """The last site that it takes to see that the image is less than the code; the number of sites if it is not."""
+    sites = walk.decided_by.shape[1]
+    if image >= code:
+        return sites
+    return at(walk.decided_by, element * sites + at(walk.site_of_bit, bit_length(image ^ code) - 1))
 
 
 @inner_loop
