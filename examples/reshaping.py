@@ -10,8 +10,8 @@ SMALL = {"dimension": 10}
 def main(dimension: int = 200) -> None:
     bond, spin = Charges(np.arange(dimension) % 5 - 2), Charges([0.5, -0.5])
     charges = {"left": bond, "s": spin, "t": spin, "right": bond.dual()}
-    obeys_rule = sum(np.ix_(*(leg.direction * leg.labels for leg in charges.values()))) == 0
-    array = np.random.default_rng(0).normal(size=obeys_rule.shape) * obeys_rule
+    left, s, t, right = np.ix_(*(leg.labels for leg in charges.values()))
+    array = np.random.default_rng(0).normal(size=(dimension, 2, 2, dimension)) * (left + s + t == right)
 
     matrix = arrays.to_matrix(array, rows=(2, 0))
     is_restored = np.array_equal(arrays.from_matrix(matrix, (2, 0), array.shape), array)

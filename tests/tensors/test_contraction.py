@@ -83,7 +83,7 @@ def test_more_than_52_legs(storage):
 def test_a_product_of_100_legs_is_never_dense(storage):
     spin = Charges([1, -1])
     product = contract(*(stored(np.array([0, 2.0]), [f"s{k}"], storage, {f"s{k}": spin}, -1) for k in range(100)))
-    assert product.nbytes < 1000 and len(product.legs) == 100
+    assert product.nbytes < 2000 and len(product.legs) == 100
     assert contract(product, product.conj()).item() == 4.0**100
 
 

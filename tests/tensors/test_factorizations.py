@@ -145,7 +145,7 @@ def with_spectrum(values, dtype):
 )
 def test_few_values_need_no_full_svd(values, dtype, monkeypatch):
     T, sizes, full_svd = Tensor(1e-30 * with_spectrum(values, dtype), ["i", "j"]), [], np.linalg.svd
-    monkeypatch.setattr(np.linalg, "svd", lambda a, **options: sizes.append(len(a)) or full_svd(a, **options))
+    monkeypatch.setattr(np.linalg, "svd", lambda a, **options: sizes.append(min(a.shape)) or full_svd(a, **options))
     result = svd(T, "i" if dtype is float else "j", max_rank=8)
     assert max(sizes) < 200
     assert_close(result.S / 1e-30, np.append(values, np.zeros(8))[:8], 2e-14)

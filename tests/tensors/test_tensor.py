@@ -122,6 +122,7 @@ def test_block_matrix_labels():
 
 
 def test_other_forms_of_input():
+    assert Charges(np.float32([1 / 3, 0.5])) == Charges([1 / 3, 1 / 2])
     expected = np.array([[0.0, 1.0], [2.0, 0.0]])
     duplicates = scipy.sparse.coo_array(([1, 1, 1], ([0, 1, 1], [1, 0, 0])))
     for form in ([[0, 1], [2, 0]], expected.astype(np.float32), duplicates, sparse.DOK.from_numpy(expected)):

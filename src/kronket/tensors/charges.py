@@ -93,7 +93,8 @@ def _steps(values: Any, name: str) -> np.ndarray:
     if numbers.dtype.kind == "c":
         raise InputTypeError(f"{name} must be real.")
     steps = np.rint(numbers * STEPS)
-    is_unfit = (abs(numbers * STEPS - steps) > 1e-3) | (abs(numbers) > _LARGEST_CHARGE)
+    tolerance = np.clip(1e-7 * abs(steps), 1e-3, 0.05)  # A third in float32 passes.
+    is_unfit = (abs(numbers * STEPS - steps) > tolerance) | (abs(numbers) > _LARGEST_CHARGE)
     if is_unfit.any():
         raise InputError(
             f"{name} holds {numbers[is_unfit][0]}. A charge is a whole number or a fraction with a denominator up to "

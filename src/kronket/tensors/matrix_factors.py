@@ -31,6 +31,11 @@ def positive_qr(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
     array = as_array(matrix)
     if not (rank := min(array.shape)):
         return array[:, :0], array[:0]
+    if array.shape[1] > 2 * rank:  # LAPACK would apply its reflectors to the long rows one by one.
+        q, triangle = positive_qr(array[:, :rank])
+        r = q.conj().T @ array
+        r[:, :rank] = triangle
+        return q, r
     factorize, expand = (lapack.zgeqrf, lapack.zungqr) if array.dtype.kind == "c" else (lapack.dgeqrf, lapack.dorgqr)
     workspace = _PANEL_WIDTH * array.shape[1]
     reflectors, scales, _, _ = factorize(np.array(array, order="F"), lwork=workspace, overwrite_a=True)

@@ -66,7 +66,7 @@ class MPS:
         """‖state - mps.to_state()‖ = mps.truncation_error. The center is the last site, and charges become blocks.
 
         With `method="svd"`, each bond is truncated by the rules of `svd`; the cutoff is 1e-14 unless given. With "qr",
-        which is faster, nothing is dropped.
+        nothing is dropped.
         """
         require_norm(state)
         if method not in ("svd", "qr"):

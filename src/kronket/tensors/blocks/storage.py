@@ -64,6 +64,10 @@ class BlockStorage(Storage):
     def extents(self) -> tuple[Extent, ...]:
         return self.axes
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.values, self.layout.table, self.layout.offsets, self.layout.strides))
+
     def entries(self) -> SparseStorage:
         layout = self.layout
         blocks, places = places_in_blocks(layout.shapes)
