@@ -14,17 +14,20 @@ _NAMES = {
     "errors": "KronketError",
     "krylov": "lanczos power_method",
     "lattices": "Permutation SpinFlip",
-    "linalg": "Eigensystem eigh",
+    "linalg": "Eigensystem eigh eigh_near",
     "matrices": "BandedMatrix BlockMatrix CSRMatrix",
     "physics.actions": "apply expect",
-    "physics.entanglement": "entanglement_entropy",
+    "physics.entanglement": (
+        "entanglement_entropy mutual_information reduced_density_matrix schmidt_spectrum state_tensor subsystem_basis"
+    ),
     "physics.ground": "ground_state",
+    "physics.mps": "MPO MPS",
     "physics.state": "State matrix_element product_state",
     "runtime.memory": "set_memory_limit",
     "runtime.progress": "set_progress",
     "runtime.threads": "set_thread_count thread_count",
     "sectors": "Mod Sector",
-    "tensors": "Tensor contract qr svd",
+    "tensors": "Charges Tensor contract lq polar qr svd",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
 _PACKAGES = ["errors", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
