@@ -36,4 +36,5 @@ def invariant_sector(operators: Sequence[Operator], sector: Sector) -> Sector:
 
 def _or_same(new: Sector, old: Sector) -> Sector:
     """The old object has its basis at hand."""
+    new = old.placed_alike(new)
     return old if new == old else new

@@ -1,12 +1,14 @@
 """Where an operator meets a sector."""
 
+from functools import singledispatch
+
 from kronket.algebra.grading import graded_terms
 from kronket.algebra.operator import Operator, require_operator
 from kronket.engines.kronecker.kronecker_map import KroneckerMap
-from kronket.engines.orbit.orbit_map import AdjointMap, OrbitMap
+from kronket.engines.orbit.orbit_map import OrbitMap
 from kronket.engines.reachable import require_closed
 from kronket.engines.sector_map import SectorMap
-from kronket.errors import TooLargeError
+from kronket.errors import InputError, TooLargeError
 from kronket.matrices.csr import CSRMatrix
 from kronket.runtime.checks import real_number
 from kronket.sectors.conservation import require_maps_into
@@ -34,6 +36,8 @@ def linear_operator(
         require_operator(operator).space.require_same(side.space, "The operator and the sector")
         if side.dimension >= 2**63:
             raise TooLargeError(f"{side} has more than 2^63 states, so no vector in it can be indexed.")
+    if source.is_distributed != target.is_distributed:
+        raise InputError(f"Only one of {source} and {target} is spread over ranks. Pass the other to distribute() too.")
     if not project:
         require_covariant(operator, source, target)
         if source.listed is None and target.listed is None:
@@ -41,15 +45,25 @@ def linear_operator(
         else:
             require_closed(operator, source, target)
     budget = None if memory is None else int(real_number(memory, "memory", minimum=0))
-    if source.basis is source.charge_basis and target.basis is target.charge_basis:
-        return KroneckerMap(operator, source, target)
-    if not project:
-        return OrbitMap(operator, source, target, budget)
+    if not project or have_charges_only(source, target):
+        return engine_map(source, target, operator, budget)
     if has_subgroup(source, target):
-        return OrbitMap(covariant_part(operator, source, target), source, target, budget)
+        return engine_map(source, target, covariant_part(operator, source, target), budget)
     if not has_subgroup(target, source):
         require_covariant(operator, source, target)
-    return AdjointMap(OrbitMap(covariant_part(operator.dagger(), target, source), target, source, budget))
+    return engine_map(target, source, covariant_part(operator.dagger(), target, source), budget).H
+
+
+@singledispatch
+def engine_map(source: Sector, target: Sector, operator: Operator, memory: int | None) -> SectorMap:
+    """The map of an operator that carries the symmetries over. A subclass of `Sector` may register its own engines."""
+    if have_charges_only(source, target):
+        return KroneckerMap(operator, source, target)
+    return OrbitMap(operator, source, target, memory)
+
+
+def have_charges_only(*sectors: Sector) -> bool:
+    return all(sector.basis is sector.charge_basis for sector in sectors)
 
 
 def matrix(

@@ -1,5 +1,6 @@
 """A vector that knows its sector."""
 
+import math
 import numbers
 from typing import Any
 
@@ -23,7 +24,8 @@ _LOST_NORM = 1e-12
 class State:
     """Σ_i amplitudes[i]·|basis state i of sector⟩. It need not be normalized, and a float64 array is not copied.
 
-    States of one sector add and subtract, and numbers scale them.
+    States of one sector add and subtract, and numbers scale them. In a distributed sector, `amplitudes` holds only
+    this process's entries: those from `sector.layout.start` to `sector.layout.stop`.
     """
 
     __array_ufunc__ = None  # A NumPy scalar on the left defers to us.
@@ -31,8 +33,9 @@ class State:
     def __init__(self, sector: Sector, amplitudes: Any) -> None:
         self.sector = require_sector(sector)
         array = double_array(amplitudes, "The list of amplitudes")
-        if array.shape not in ((size := sector.dimension,), (size, 1)):
-            raise InputError(f"{sector} has {size:,} states, and the amplitudes have the shape {array.shape}.")
+        if array.shape not in ((size := sector.layout.local_size,), (size, 1)):
+            where = " on this rank" if sector.is_distributed else ""
+            raise InputError(f"{sector} has {size:,} states{where}, and the amplitudes have the shape {array.shape}.")
         self.amplitudes: np.ndarray = kernel_array(array.reshape(size))
 
     @property
@@ -40,7 +43,9 @@ class State:
         return self.sector.space
 
     def norm(self) -> float:
-        return float(scipy.linalg.norm(self.amplitudes, check_finite=False))
+        own, total = float(scipy.linalg.norm(self.amplitudes, check_finite=False)), self.sector.layout.total
+        scale = float(total(own))  # The squares themselves could overflow or vanish.
+        return scale * math.sqrt(total((own / scale) ** 2)) if 0 < scale < math.inf else scale
 
     def normalized(self) -> "State":
         return self / require_norm(self)
@@ -64,10 +69,12 @@ class State:
 
     def expanded(self) -> "State":
         """The same state in the sector without symmetries, in which each amplitude belongs to one configuration."""
+        self.sector.require_local("Reading a state configuration by configuration, as entanglement does,")
         return self.project(self.sector.with_symmetries(None)) if len(self.sector.group) > 1 else self
 
     def to_full(self) -> np.ndarray:
         """The amplitudes in the whole space, in Kronecker order."""
+        self.sector.require_local("to_full()")
         require_memory(self.space.dimension * self.amplitudes.itemsize, f"A vector on all of {self.space}")
         plain = self.expanded()
         full = np.zeros(self.space.dimension, plain.amplitudes.dtype)
@@ -106,25 +113,36 @@ class State:
         return State(self.sector, self.amplitudes / double_array(divisor, "The divisor"))
 
     def __repr__(self) -> str:
-        return f"<State of {len(self.amplitudes):,} {self.amplitudes.dtype} amplitudes in {self.sector}>"
+        return f"<State of {self.sector.dimension:,} {self.amplitudes.dtype} amplitudes in {self.sector}>"
 
 
 def product_state(space: Space, local_indices: Any) -> State:
     """The configuration with site i in local state `local_indices[i]`, in the sector of all its charges."""
+    return basis_state(product_sector(space, local_indices), local_indices)
+
+
+def product_sector(space: Space, local_indices: Any) -> Sector:
+    """The configurations that share every charge with this one."""
     rows = checked_configurations(require_space(space), local_indices)
     if len(rows) != 1:
         raise InputError(f"A product state is one configuration, not {len(rows)}.")
-    sector = Sector.from_parts(narrowest_basis(space, rows[0].tolist()))
-    require_memory(8 * sector.dimension, f"A state in {sector}")
-    amplitudes = np.zeros(sector.dimension)
-    amplitudes[sector.index(rows[0])] = 1
+    return Sector.from_parts(narrowest_basis(space, rows[0].tolist()))
+
+
+def basis_state(sector: Sector, configuration: Any) -> State:
+    """The basis state that holds a configuration."""
+    layout = sector.layout
+    require_memory(8 * layout.local_size, f"A state in {sector}")
+    amplitudes, index = np.zeros(layout.local_size), sector.index(np.ravel(configuration))
+    if layout.start <= index < layout.stop:
+        amplitudes[index - layout.start] = 1
     return State(sector, amplitudes)
 
 
 def projected_image(operator: Operator, state: State, target: Sector) -> State:
     """P_target·O|ψ⟩."""
     if not has_subgroup(state.sector, target) and not has_subgroup(target, state.sector):
-        state = state.expanded()
+        state = state.project(state.sector.with_symmetries(None))
     return State(target, linear_operator(operator, state.sector, target, project=True, memory=0) @ state.amplitudes)
 
 
@@ -133,7 +151,8 @@ def matrix_element(bra: State, operator: Operator, ket: State) -> complex:
     require_state(bra).space.require_same(require_state(ket).space, "The two states")
     if len(bra.sector.group) > len(ket.sector.group):
         return matrix_element(ket, require_operator(operator).dagger(), bra).conjugate()
-    return np.vdot(bra.amplitudes, projected_image(operator, ket, bra.sector).amplitudes).item()
+    own = np.vdot(bra.amplitudes, projected_image(operator, ket, bra.sector).amplitudes)
+    return bra.sector.layout.total(own).item()
 
 
 def require_state(value: Any) -> State:

@@ -12,6 +12,7 @@ from kronket.algebra.space import Space
 from kronket.errors import EmptySectorError, InputError, InputTypeError, OutOfRangeError
 from kronket.lattices.groups import Group, close_group
 from kronket.lattices.symmetry import Symmetry
+from kronket.matrices.linear_map import Layout
 from kronket.runtime.checks import whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.charge_basis import ChargeBasis
@@ -28,6 +29,9 @@ class Sector:
     states keep the order that they have in the full space. With symmetries, each is a sum over an orbit of
     configurations, and is known by the first of them, which has a positive amplitude in it.
     """
+
+    is_distributed = False
+    """Whether its vectors are spread over several processes, each of which holds the entries that `layout` names."""
 
     def __init__(self, space: Space, symmetries: Mapping[Symmetry, complex] | None = None, **charges: Any) -> None:
         constraints = {name: Constraint.parse(name, charges[name]) for name in sorted(charges)}
@@ -72,6 +76,10 @@ class Sector:
     def dimension(self) -> int:
         return self.basis.dimension
 
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.dimension)
+
     @cached_property
     def orbit_basis(self) -> OrbitBasis:
         """The basis as a list of codes, even where it needs none."""
@@ -79,17 +87,22 @@ class Sector:
 
     def with_symmetries(self, symmetries: Mapping[Symmetry, complex] | None) -> "Sector":
         """The same configurations under other symmetries, or under none."""
-        return Sector.from_parts(self.charge_basis, symmetries, self.listed)
+        return self.placed_alike(Sector.from_parts(self.charge_basis, symmetries, self.listed))
+
+    def placed_alike(self, other: "Sector") -> "Sector":
+        """`other`, with its vectors spread over the same processes as this sector's."""
+        return other
 
     def configuration(self, index: int) -> tuple[int, ...]:
         """The local state of each site in basis state `index`."""
         return tuple(self.configurations([whole_number(index, "An index")])[0].tolist())
 
     def configurations(self, indices: Any = None) -> np.ndarray:
-        """One row of local states for each of `indices`, or for every basis state."""
+        """One row of local states for each of `indices`, or for every basis state that this process holds."""
         if indices is None:
-            require_memory(self.dimension * (len(self.space) + 16), f"Listing the configurations of {self}")
-            indices = np.arange(self.dimension)
+            layout = self.layout
+            require_memory(layout.local_size * (len(self.space) + 16), f"Listing the configurations of {self}")
+            indices = np.arange(layout.start, layout.stop)
         indices = whole_numbers(indices, "An index").ravel()
         if len(outside := indices[(indices < 0) | (indices >= self.dimension)]):
             raise OutOfRangeError(f"There is no state {outside[0]} in {self}, which has {self.dimension:,} states.")
@@ -106,6 +119,13 @@ class Sector:
     def require_states(self) -> None:
         if self.dimension == 0:
             raise EmptySectorError(f"{self} is empty: no state of {self.space} has these quantum numbers.")
+
+    def require_local(self, purpose: str) -> None:
+        if self.is_distributed:
+            raise InputError(
+                f"{purpose} needs whole vectors, and those of {self} are in parts. "
+                "If one rank can hold them, call kronket.distributed.gather() first."
+            )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sector) and self._key == other._key
