@@ -30,7 +30,7 @@ _NAMES = {
     "tensors": "Charges Tensor contract lq polar qr svd",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
-_PACKAGES = ["errors", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
+_PACKAGES = ["distributed", "errors", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
 
 __all__ = sorted([*_HOME, *_PACKAGES])
 

@@ -1,0 +1,28 @@
+"""Ranks on one machine share its cores and its memory."""
+
+import os
+from collections import Counter
+from typing import Any
+
+from kronket.runtime.memory import available_memory, peak_memory, set_memory_limit
+
+_allowance: int | None = None
+"""The resident size that this rank may reach."""
+
+
+def share_node(node: Any) -> None:
+    """Take a fair part of the machine that the ranks of the communicator `node` are on. The first sharing stands."""
+    global _allowance
+    cpus = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+    users = Counter(cpu for theirs in node.allgather(cpus) for cpu in theirs)
+    if node.size == 1 or _allowance is not None:
+        return
+    os.environ.setdefault("OMP_NUM_THREADS", str(max(1, len(cpus) // max(users[cpu] for cpu in cpus))))
+    part = max(1, available_memory() // node.size)
+    set_memory_limit(part)
+    _allowance = peak_memory() + part
+
+
+def unused_memory() -> int:
+    """The bytes that this rank can still take while the others on its machine do the same."""
+    return available_memory() if _allowance is None else max(0, min(available_memory(), _allowance - peak_memory()))

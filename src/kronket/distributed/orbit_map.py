@@ -1,0 +1,147 @@
+"""The orbit engine over ranks, batch by batch.
+
+A rank finds the entries of some of its rows, and asks the owners of the representatives in them for their amplitudes.
+Once both sides have kept a batch, only the amplitudes travel.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kronket.algebra.grading import graded_terms
+from kronket.algebra.operator import Operator
+from kronket.distributed import batches
+from kronket.distributed.batches import Rows, Service, Wishes
+from kronket.distributed.node import unused_memory
+from kronket.distributed.ranks import parcels
+from kronket.distributed.sector import DistributedSector
+from kronket.distributed.shares import even_bounds
+from kronket.distributed.spread_map import SpreadMap
+from kronket.engines.orbit.transitions import Transitions, make_transitions
+from kronket.engines.packed_terms import are_real
+from kronket.runtime.progress import Progress
+from kronket.runtime.threads import parallel_map, split_range, thread_count
+
+MOST_ENTRIES = 1 << 20
+_MOST_IMAGES = 1 << 29
+
+
+class _Batch(NamedTuple):
+    part: slice
+    """Of this rank's share of the target."""
+    rows: Rows
+    bounds: np.ndarray
+    """Of the rows' columns, owner by owner."""
+    service: Service
+
+
+class SpreadOrbitMap(SpreadMap):
+    """The operator must carry the source's symmetries over to the target. Batches are kept while `memory` lasts."""
+
+    def __init__(
+        self, operator: Operator, source: DistributedSector, target: DistributedSector, memory: int | None
+    ) -> None:
+        self.terms = [term[:2] for term in graded_terms(operator, source.charge_basis.grading)]
+        super().__init__(operator, source, target, float if are_real(self.terms) and source.group.is_real else complex)
+        self._memory, self._is_full = memory, False
+        self._kept: list[_Batch] = []
+        self.nbytes = 0
+        """The size of the batches that this rank keeps."""
+
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+        for batch in self.batches():
+            _multiply(batch.rows, self._fetch(batch, x), y[batch.part], alpha, beta)
+
+    def _fetch(self, batch: _Batch, x: np.ndarray) -> np.ndarray:
+        position, bounds, special, weight = batch.service
+        served, fetched = np.empty(len(position), x.dtype), np.empty(batch.bounds[-1], x.dtype)
+        parallel_map(
+            lambda span: batches.pick(x, position[slice(*span)], served[slice(*span)]), split_range(len(served))
+        )
+        served[special] *= weight
+        self.ranks.exchange(parcels(served, bounds), parcels(fetched, batch.bounds))
+        self.bytes_received += _foreign_count(batch.bounds, self.ranks.rank) * x.itemsize
+        return fetched
+
+    def batches(self) -> Iterator[_Batch]:
+        """All ranks go through equally many, and keep the same ones."""
+        parts, kept, threads = self._parts, list(self._kept), thread_count()
+        with Progress("Product", len(parts), "batch") as progress:
+            yield from kept
+            progress.advance(len(kept))
+            for first in range(len(kept), len(parts), threads):
+                these = parts[first : first + threads]
+                for part, (rows, wishes) in zip(these, parallel_map(self._rows, these), strict=True):
+                    codes, bounds = self.ranks.deliver(parcels(*wishes), np.uint64)
+                    self.bytes_received += _foreign_count(bounds, self.ranks.rank) * codes.itemsize
+                    service = batches.make_service(self.source.orbit_basis, codes, bounds)
+                    batch = _Batch(part, rows, wishes.bounds, service)
+                    self._offer(batch)
+                    yield batch
+                    progress.advance()
+
+    def _offer(self, batch: _Batch) -> None:
+        if self._is_full:
+            return
+        self._memory = unused_memory() // 2 if self._memory is None else self._memory
+        size = sum(array.nbytes for array in (*batch.rows, batch.bounds, *batch.service))
+        self._is_full = not self.ranks.least(self.nbytes + size <= self._memory)
+        if not self._is_full:
+            self._kept.append(batch)
+            self.nbytes += size
+
+    @cached_property
+    def _parts(self) -> list[slice]:
+        """The rows of each batch. Everything that the threads share is built here, before they start."""
+        source = self.source.orbit_basis
+        _ = source.lookup, source.first_codes, self.target.orbit_basis.codes
+        longest = max(
+            1, min(MOST_ENTRIES, _MOST_IMAGES // source.action.padded_order) // self._transitions.most_entries
+        )
+        share = self.target.layout
+        bounds = even_bounds(share.local_size, -(-int(np.diff(share.bounds).max()) // longest)).tolist()
+        return list(map(slice, bounds[:-1], bounds[1:]))
+
+    def _rows(self, part: slice) -> tuple[Rows, Wishes]:
+        target = self.target.orbit_basis
+        # Relative to its whole group, which may be smaller than the source's, a stabilizer weighs more.
+        sizes = target.stabilizer_sizes[part] * (len(self.source.group) / len(self.target.group))
+        return batches.make_rows(self._transitions, self.source.orbit_basis, target.codes[part], sizes, self.dtype)
+
+    @cached_property
+    def _transitions(self) -> Transitions:
+        return make_transitions(self.terms, self.source.orbit_basis)
+
+    def _adjoint(self) -> SpreadMap:
+        return self if self.is_hermitian() else SpreadAdjointMap(self)
+
+
+class SpreadAdjointMap(SpreadMap):
+    """The adjoint, from the same batches: contributions are summed, and travel to their owners."""
+
+    def __init__(self, forward: SpreadOrbitMap) -> None:
+        super().__init__(forward.operator.dagger(), forward.target, forward.source, forward.dtype)
+        self._forward = forward
+
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+        y[:] = beta * y if beta else 0
+        for part, rows, bounds, service in self._forward.batches():
+            sums, arrived = np.zeros(bounds[-1], x.dtype), np.empty(len(service.position), x.dtype)
+            batches.add_adjoint_product(rows, x[part], sums, alpha)
+            self.ranks.exchange(parcels(sums, bounds), parcels(arrived, service.bounds))
+            self.bytes_received += _foreign_count(service.bounds, self.ranks.rank) * x.itemsize
+            arrived[service.special] *= service.weight
+            np.add.at(y, service.position, arrived)
+
+    def _adjoint(self) -> SpreadMap:
+        return self._forward
+
+
+def _multiply(rows: Rows, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+    parallel_map(lambda span: batches.multiply_rows(rows, *span, x, y, alpha, beta), split_range(len(y), 1 << 12))
+
+
+def _foreign_count(bounds: np.ndarray, rank: int) -> int:
+    return int(bounds[-1] - (bounds[rank + 1] - bounds[rank]))

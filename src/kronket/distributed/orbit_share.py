@@ -1,0 +1,82 @@
+"""The representatives of a sector, of which each rank lists only its own."""
+
+from functools import cached_property
+
+import numpy as np
+
+from kronket.distributed.ranks import parcels
+from kronket.distributed.shares import Shares
+from kronket.errors import InputError
+from kronket.lattices.groups import Group
+from kronket.runtime.memory import require_memory
+from kronket.runtime.progress import Progress
+from kronket.runtime.threads import parallel_map, thread_count
+from kronket.sectors.charge_basis import ChargeBasis
+from kronket.sectors.orbits.lookup import padded
+from kronket.sectors.orbits.orbit_basis import BYTES_PER_STATE, OrbitBasis, Piece
+
+_MOST_IMAGES_IN_A_SPAN = 1 << 29
+_SHORTEST_SPAN = 1 << 14
+
+
+class OrbitShare(OrbitBasis):
+    """`codes`, `stabilizer_sizes` and `lookup` cover this rank's share. All ranks must first use them together."""
+
+    def __init__(self, charge_basis: ChargeBasis, group: Group, listed: np.ndarray | None, shares: Shares) -> None:
+        super().__init__(charge_basis, group, listed)
+        self.shares, self.dimension = shares, shares.size
+
+    def configurations(self, indices: np.ndarray) -> np.ndarray:
+        start, stop = self.shares.start, self.shares.stop
+        if len(foreign := indices[(indices < start) | (indices >= stop)]):
+            raise InputError(f"This rank lists the states from {start} to before {stop}, and not state {foreign[0]}.")
+        return super().configurations(indices.astype(np.int64) - start)
+
+    def indices(self, configurations: np.ndarray) -> np.ndarray:
+        """All ranks must ask for the same configurations."""
+        own = super().indices(configurations)
+        return np.max(self.shares.ranks.everyones(np.where(own < 0, -1, own + self.shares.start)), axis=0)
+
+    @cached_property
+    def first_codes(self) -> np.ndarray:
+        """Rank r + 1 owns the codes from first_codes[r] on. Ranks beyond the last that has states are left out."""
+        firsts, following = self.shares.ranks.everyones(self.codes[:1].tolist()), []
+        for rank in reversed(range(len(firsts))):
+            following = firsts[rank] = firsts[rank] or following
+        codes = [first[0] for first in firsts if first]
+        # The first rank that has states also answers for the codes below its own.
+        return np.array([0 if code == codes[0] else code for code in codes[1:]], np.uint64)
+
+    @cached_property
+    def _orbits(self) -> Piece:
+        """The ranks search neighbouring spans, so that their work is alike, and pass on what they find at once."""
+        shares, ranks = self.shares, self.shares.ranks
+        require_memory(BYTES_PER_STATE * shares.local_size, f"Listing {shares.local_size:,} basis states on each rank")
+        candidates = self.charge_basis.dimension if self.listed is None else len(self.listed)
+        threads = ranks.least(thread_count())
+        longest = _MOST_IMAGES_IN_A_SPAN // (self.action.padded_order + 128)
+        length = max(_SHORTEST_SPAN, min(longest, candidates // (64 * threads * ranks.size)))
+        stride, found = length * threads * ranks.size, 0
+        own: list[Piece] = []
+        with Progress("Basis", -(-candidates // stride), "round") as progress:
+            for first in range(0, candidates, stride):
+                if found == shares.size:
+                    break
+                low = first + ranks.rank * threads * length
+                starts = range(low, min(low + threads * length, candidates), length)
+                pieces = parallel_map(self.search, [(start, min(start + length, candidates)) for start in starts])
+                codes, sizes = self._joined(pieces)
+                counts = ranks.everyones(len(codes))
+                bounds = np.clip(shares.bounds - (found + sum(counts[: ranks.rank])), 0, len(codes))
+                codes, sizes = (ranks.deliver(parcels(part, bounds), part.dtype)[0] for part in (codes, sizes))
+                if len(codes):
+                    own.append((codes, sizes))
+                found += sum(counts)
+                progress.advance()
+        return padded([codes for codes, _ in own]), self._joined_sizes(own)
+
+    def _joined(self, pieces: list[Piece]) -> Piece:
+        return np.concatenate([np.zeros(0, np.uint64), *(codes for codes, _ in pieces)]), self._joined_sizes(pieces)
+
+    def _joined_sizes(self, pieces: list[Piece]) -> np.ndarray:
+        return np.concatenate([np.zeros(0, self._size_type), *(sizes for _, sizes in pieces)])

@@ -1,0 +1,78 @@
+"""Spread sectors and states over ranks, and bring them together again."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kronket.algebra.operator import Operator
+from kronket.algebra.space import Space
+from kronket.distributed.agreement import require_same_operator, require_same_sector
+from kronket.distributed.failure import end_job_on_uncaught_error
+from kronket.distributed.kronecker_map import SpreadKroneckerMap
+from kronket.distributed.orbit_map import SpreadOrbitMap
+from kronket.distributed.ranks import parcels, ranks_of
+from kronket.distributed.sector import DistributedSector
+from kronket.engines.maps import engine_map, have_charges_only
+from kronket.engines.sector_map import SectorMap
+from kronket.errors import InputError, InputTypeError
+from kronket.physics.state import State, basis_state, product_sector
+from kronket.runtime.memory import require_memory
+from kronket.sectors.sector import Sector
+
+Spreadable = TypeVar("Spreadable", Sector, State)
+
+
+def distribute(value: Spreadable, comm: Any = None) -> Spreadable:
+    """The same sector, with its vectors spread over the ranks of `comm`: by default, over all of the job's.
+
+    Given a state that every rank holds whole, it returns that state with only this rank's share.
+    """
+    if isinstance(value, State):
+        sector = distribute(value.sector, comm)
+        if sector is value.sector:
+            return value
+        return State(sector, value.amplitudes[sector.layout.start : sector.layout.stop].copy())
+    _require_sector(value, "distribute")
+    ranks = ranks_of(comm)
+    end_job_on_uncaught_error()
+    if isinstance(value, DistributedSector):
+        if value.ranks is not ranks:
+            raise InputError(f"{value} is already spread over another communicator. Call gather() first.")
+        return value
+    require_same_sector(value, ranks)
+    return DistributedSector(value, ranks)
+
+
+def gather(value: Spreadable) -> Spreadable:
+    """The inverse of `distribute`: the whole state on every rank, or the sector as it was."""
+    sector = value.sector if isinstance(value, State) else _require_sector(value, "gather")
+    if not isinstance(sector, DistributedSector):
+        return value
+    if not isinstance(value, State):
+        return sector.whole
+    own = sector.layout.agreed(value.amplitudes)
+    require_memory(sector.dimension * own.itemsize, f"A whole state of {sector.whole} on each rank")
+    whole = np.empty(sector.dimension, own.dtype)
+    sector.ranks.exchange(dict.fromkeys(range(sector.ranks.size), own), parcels(whole, sector.layout.bounds))
+    return State(sector.whole, whole)
+
+
+def product_state(space: Space, local_indices: Any, comm: Any = None) -> State:
+    """`distribute(kronket.product_state(space, local_indices), comm)`, without ever holding the whole vector."""
+    return basis_state(distribute(product_sector(space, local_indices), comm), local_indices)
+
+
+@engine_map.register
+def _spread_map(source: DistributedSector, target: Sector, operator: Operator, memory: int | None) -> SectorMap:
+    if not isinstance(target, DistributedSector) or target.ranks is not source.ranks:
+        raise InputError(f"{source} and {target} are spread over different communicators.")
+    require_same_operator(operator, source.ranks)
+    if have_charges_only(source, target):
+        return SpreadKroneckerMap(operator, source, target)
+    return SpreadOrbitMap(operator, source, target, memory)
+
+
+def _require_sector(value: Any, name: str) -> Sector:
+    if not isinstance(value, Sector):
+        raise InputTypeError(f"{name}() takes a Sector or a State, not {value!r:.80}.")
+    return value
