@@ -12,11 +12,13 @@ _NAMES = {
     "algebra": "Boson Electron Fermion Operator Site Space Spin commutator operators",
     "engines": "block_matrix linear_operator matrix reachable_sector",
     "errors": "KronketError",
+    "io": "Checkpoint load save",
     "krylov": "lanczos power_method",
     "lattices": "Permutation SpinFlip",
     "linalg": "Eigensystem eigh eigh_near",
     "matrices": "BandedMatrix BlockMatrix CSRMatrix",
     "physics.actions": "apply expect",
+    "physics.dynamics": "evolve trajectory",
     "physics.entanglement": (
         "entanglement_entropy mutual_information reduced_density_matrix schmidt_spectrum state_tensor subsystem_basis"
     ),
@@ -30,7 +32,7 @@ _NAMES = {
     "tensors": "Charges Tensor contract lq polar qr svd",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
-_PACKAGES = ["distributed", "errors", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
+_PACKAGES = ["distributed", "errors", "interop", "io", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
 
 __all__ = sorted([*_HOME, *_PACKAGES])
 
