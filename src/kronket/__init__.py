@@ -32,7 +32,19 @@ _NAMES = {
     "tensors": "Charges Tensor contract lq polar qr svd",
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names.split()}
-_PACKAGES = ["distributed", "errors", "interop", "io", "lattices", "linalg", "matrices", "models", "plot", "tensors", "textbook"]
+_PACKAGES = [
+    "distributed",
+    "errors",
+    "interop",
+    "io",
+    "lattices",
+    "linalg",
+    "matrices",
+    "models",
+    "plot",
+    "tensors",
+    "textbook",
+]
 
 __all__ = sorted([*_HOME, *_PACKAGES])
 

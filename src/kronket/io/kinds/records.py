@@ -1,0 +1,36 @@
+"""Results in a file."""
+
+from kronket.io.kinds.kind import kind
+from kronket.linalg import Eigensystem, general, singular_value, triangular
+from kronket.matrices import Structure
+from kronket.physics.entanglement.schmidt import SchmidtSpectrum
+from kronket.physics.ground import GroundState
+from kronket.tensors import factorizations
+from kronket.textbook import elimination
+from kronket.textbook.lanczos import RitzValues
+from kronket.textbook.schur_form import Schur
+
+KINDS = [
+    kind("Eigensystem", Eigensystem, "values vectors residuals matvecs converged labels history tridiagonal"),
+    kind("GroundState", GroundState, "energy state residual matvecs"),
+    kind("SchmidtSpectrum", SchmidtSpectrum, "values charges"),
+    kind(
+        "Structure",
+        Structure,
+        "shape nonzeros density lower_bandwidth upper_bandwidth is_upper_triangular is_lower_triangular "
+        "is_upper_hessenberg is_lower_hessenberg is_symmetric is_hermitian is_unitary is_positive_definite",
+    ),
+    kind("linalg.QR", triangular.QR, "Q R"),
+    kind("linalg.LU", triangular.LU, "P L U"),
+    kind("linalg.LDL", triangular.LDL, "P L D"),
+    kind("linalg.SVD", singular_value.SVD, "U S Vh"),
+    kind("linalg.Similarity", general.Similarity, "Q T"),
+    kind("tensors.QR", factorizations.QR, "Q R"),
+    kind("tensors.LQ", factorizations.LQ, "L Q"),
+    kind("tensors.SVD", factorizations.SVD, "U S Vh truncation_error"),
+    kind("tensors.Eigh", factorizations.Eigh, "values vectors truncation_error"),
+    kind("tensors.Polar", factorizations.Polar, "U P"),
+    kind("textbook.LU", elimination.LU, "L U rows columns"),
+    kind("textbook.Schur", Schur, "T Q values history"),
+    kind("textbook.RitzValues", RitzValues, "values residuals tridiagonal history"),
+]
