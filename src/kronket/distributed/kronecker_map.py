@@ -10,11 +10,13 @@ from kronket.algebra.grading import graded_terms
 from kronket.algebra.operator import Operator
 from kronket.distributed.pieces import Piece, rounds_of, split_factors
 from kronket.distributed.sector import DistributedSector
-from kronket.distributed.spread_map import SpreadMap
+from kronket.distributed.spread_map import SpreadMap, scale
 from kronket.engines.kronecker.factors import factorize, rows_of
 from kronket.engines.kronecker.product import KroneckerProduct
 from kronket.engines.packed_terms import are_real
 from kronket.runtime.jit import lean_kernel
+
+_SAFE_DIVISORS = (1e-50, 1e50)
 
 
 @dataclass
@@ -31,10 +33,12 @@ class SpreadKroneckerMap(SpreadMap):
         self.terms = [term[:2] for term in graded_terms(operator, target.charge_basis.grading)]
         super().__init__(operator, source, target, float if are_real(self.terms) else complex)
 
-    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, overlap: bool) -> float:
+        """y ← β(y + (α/β)·foreign rows) + α·own rows. In this order, neither β nor the overlap costs a pass over y."""
         own, rounds = self._plan
-        if own is not None:
-            own.multiply_add(x, y, alpha, beta, overlap=False)
+        if not _SAFE_DIVISORS[0] < abs(beta) < _SAFE_DIVISORS[1]:
+            scale(y, beta)
+            beta = 1.0
         inbox = np.empty(max((size for step in rounds for size in step.sizes_in.values()), default=0), x.dtype)
         for step in rounds:
             outgoing = {peer: _packed(x, runs) for peer, runs in step.runs_out.items()}
@@ -42,7 +46,8 @@ class SpreadKroneckerMap(SpreadMap):
             del outgoing
             self.bytes_received += sum(step.sizes_in.values()) * x.itemsize
             for stretch, product in step.products:
-                product.multiply_add(inbox, y[stretch], alpha, 1.0, overlap=False)
+                product.multiply_add(inbox, y[stretch], alpha / beta, 1.0, overlap=False)
+        return 0.0 if own is None else own.multiply_add(x, y, alpha, beta, overlap)
 
     @cached_property
     def _plan(self) -> tuple[KroneckerProduct | None, list[_Round]]:

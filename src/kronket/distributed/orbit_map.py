@@ -18,9 +18,11 @@ from kronket.distributed.node import unused_memory
 from kronket.distributed.ranks import parcels
 from kronket.distributed.sector import DistributedSector
 from kronket.distributed.shares import even_bounds
-from kronket.distributed.spread_map import SpreadMap
+from kronket.distributed.spread_map import SpreadMap, scale
 from kronket.engines.orbit.transitions import Transitions, make_transitions
 from kronket.engines.packed_terms import are_real
+from kronket.krylov.vectors import Vectors
+from kronket.matrices.linear_map import Layout
 from kronket.runtime.progress import Progress
 from kronket.runtime.threads import parallel_map, split_range, thread_count
 
@@ -50,9 +52,10 @@ class SpreadOrbitMap(SpreadMap):
         self.nbytes = 0
         """The size of the batches that this rank keeps."""
 
-    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, overlap: bool) -> float:
         for batch in self.batches():
             _multiply(batch.rows, self._fetch(batch, x), y[batch.part], alpha, beta)
+        return _own_overlap(x, y) if overlap else 0.0
 
     def _fetch(self, batch: _Batch, x: np.ndarray) -> np.ndarray:
         position, bounds, special, weight = batch.service
@@ -125,8 +128,8 @@ class SpreadAdjointMap(SpreadMap):
         super().__init__(forward.operator.dagger(), forward.target, forward.source, forward.dtype)
         self._forward = forward
 
-    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
-        y[:] = beta * y if beta else 0
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, overlap: bool) -> float:
+        scale(y, beta)
         for part, rows, bounds, service in self._forward.batches():
             sums, arrived = np.zeros(bounds[-1], x.dtype), np.empty(len(service.position), x.dtype)
             batches.add_adjoint_product(rows, x[part], sums, alpha)
@@ -134,6 +137,7 @@ class SpreadAdjointMap(SpreadMap):
             self.bytes_received += _foreign_count(service.bounds, self.ranks.rank) * x.itemsize
             arrived[service.special] *= service.weight
             np.add.at(y, service.position, arrived)
+        return _own_overlap(x, y) if overlap else 0.0
 
     def _adjoint(self) -> SpreadMap:
         return self._forward
@@ -141,6 +145,10 @@ class SpreadAdjointMap(SpreadMap):
 
 def _multiply(rows: Rows, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
     parallel_map(lambda span: batches.multiply_rows(rows, *span, x, y, alpha, beta), split_range(len(y), 1 << 12))
+
+
+def _own_overlap(x: np.ndarray, y: np.ndarray) -> float:
+    return float(Vectors(Layout(len(x)), x.dtype).overlap(x, y).real)
 
 
 def _foreign_count(bounds: np.ndarray, rank: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from kronket.engines.kronecker.factors import Factors
 from kronket.engines.packed_terms import starts_of
 
-PIECES_IN_A_SHARE = 8
+PIECES_IN_A_SHARE = 16
 SMALLEST_PIECE = 1 << 16
 LARGEST_PIECE = 1 << 27
 

@@ -29,7 +29,7 @@ class DistributedSector(Sector):
 
     @cached_property
     def layout(self) -> Shares:
-        if have_charges_only(self.whole):
+        if have_charges_only(self.whole) and self.whole.dimension:
             return Shares(self.ranks, row_bounds(self.charge_basis, self.cut, self.ranks.size))
         return Shares(self.ranks, even_bounds(self.whole.dimension, self.ranks.size))
 

@@ -49,7 +49,7 @@ def row_bounds(basis: ChargeBasis, cut: int, shares: int) -> np.ndarray:
 def shared_cut(basis: ChargeBasis, shares: int) -> int:
     """A cut with rows short enough to balance. It moves right, as only the left factors are divided among ranks."""
     cut = choose_cut(basis)
-    if shares == 1 or basis.dimension == 0:
+    if shares == 1:
         return cut
     most_rows = len(basis.prefix_ends(cut)) * min(math.sqrt(shares), _MOST_ROW_GROWTH)
     while cut < len(basis.space):

@@ -10,7 +10,6 @@ from kronket.distributed.sector import DistributedSector
 from kronket.distributed.shares import Shares
 from kronket.engines.sector_map import SectorMap
 from kronket.errors import InputError
-from kronket.krylov.vectors import Vectors
 from kronket.matrices.csr import CSRMatrix
 from kronket.runtime.checks import double_array, kernel_array
 from kronket.runtime.memory import require_memory
@@ -34,14 +33,14 @@ class SpreadMap(SectorMap):
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
         if 0 in self.shape:
-            y[:] = beta * y if beta else 0
+            scale(y, beta)
             return 0.0
-        self._multiply_add(x, y, float(alpha), float(beta))
-        if not np.array_equal(self.source.layout.bounds, self.target.layout.bounds):
-            return 0.0
-        return float(Vectors(self.layout, float).overlap(x.view(float), y.view(float)).real)
+        overlap = np.array_equal(self.source.layout.bounds, self.target.layout.bounds)
+        own = self._multiply_add(x, y, float(alpha), float(beta), overlap)
+        return float(self.ranks.total(own)) if overlap else 0.0
 
-    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float) -> None:
+    def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, overlap: bool) -> float:
+        """Set y ← αAx + βy. Return this rank's part of Re⟨x, y⟩ if `overlap` asks for it."""
         raise NotImplementedError
 
     def dot(self, x: Any) -> Any:
@@ -72,3 +71,11 @@ class SpreadMap(SectorMap):
             f"{purpose} needs whole vectors, and those of {self.source} are in parts. "
             "Use lanczos(), or the sector that kronket.distributed.gather() returns."
         )
+
+
+def scale(y: np.ndarray, beta: float) -> None:
+    """y ← βy, in place. With β = 0, y may hold anything."""
+    if beta:
+        y *= beta
+    else:
+        y.fill(0)

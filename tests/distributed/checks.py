@@ -1,0 +1,304 @@
+"""Checks that every rank runs. Each compares spread vectors with whole ones, and is named once it has passed."""
+
+import math
+import os
+import pickle
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+import scipy.linalg
+import twin
+from numpy.testing import assert_allclose
+
+import kronket as kk
+from kronket.distributed import RankCheckpoint, distribute, gather, orbit_map, orbit_share, pieces, ranks
+from kronket.errors import FileFormatError, InputError, InputTypeError, TooLargeError
+from kronket.krylov.propagation import evolve_real_time
+from kronket.runtime.memory import available_memory
+
+RING_12 = -5.387390917445
+
+
+def world():
+    return ranks.mpi().COMM_WORLD
+
+
+def ring(n):
+    H = kk.models.heisenberg(kk.lattices.chain(n, periodic=True).bonds)
+    return H, kk.operators(H.space), kk.Sector(H.space, Sz=n % 2 / 2)
+
+
+def momentum(n, m):
+    return kk.lattices.chain(n, periodic=True).momentum(m)
+
+
+def own(vector, sector):
+    return vector[sector.layout.start : sector.layout.stop]
+
+
+@contextmanager
+def tiny_messages():
+    """Many pieces, batches and spans, and several messages to a piece."""
+    with (
+        mock.patch.object(pieces, "SMALLEST_PIECE", 8),
+        mock.patch.object(ranks, "MOST_MESSAGE_BYTES", 104),
+        mock.patch.object(orbit_map, "MOST_ENTRIES", 300),
+        mock.patch.object(orbit_share, "_SHORTEST_SPAN", 50),
+    ):
+        yield
+
+
+def compare_products(operator, source, target=None, dense=None, **options):
+    target = target or source
+    dense = kk.matrix(operator, source, target, project=True).to_dense() if dense is None else dense
+    source, target = distribute(source), distribute(target)
+    A = kk.linear_operator(operator, source, target, project=True, **options)
+    x, y = twin.random_vector(A.shape[1], 1), twin.random_vector(A.shape[0], 2)
+    assert_allclose(A @ own(x.real, source), own(dense @ x.real, target), atol=1e-12)
+    assert_allclose(A.H @ own(y, target), own(dense.conj().T @ y, source), atol=1e-12)
+    result, expected = own(y, target).copy(), 0.5 * dense @ x - 2 * y
+    overlap = A.multiply_add(own(x, source).copy(), result, 0.5, -2.0)
+    assert_allclose(result, own(expected, target), atol=1e-12)
+    if source == target:
+        assert overlap == pytest.approx(np.vdot(x, expected).real)
+    return A
+
+
+def check_products_equal_numpy_kron_for_every_site_type():
+    rng = np.random.default_rng(5)
+    spaces = [kk.Space(site, 7 if site.dimension == 2 else 4) for site in twin.SITES] + [kk.Space(twin.SITES[:5])]
+    with tiny_messages():
+        for space in spaces:
+            factors = [(name, index) for index, site in enumerate(space.sites) for name in site.operators]
+            recipe = [(rng.normal(), [factors[i] for i in rng.choice(len(factors), n)]) for n in [1, 2, 2, 3] * 5]
+            operator, dense = twin.build(space, recipe)
+            name = space.charge_names[0]
+            middle = np.sort(twin.charge(space, name))[space.dimension // 2]
+            for source, target in [({}, {}), ({name: middle}, {name: [middle, middle + 1]})]:
+                block = dense[np.ix_(twin.selected(space, target), twin.selected(space, source))]
+                compare_products(operator, kk.Sector(space, **source), kk.Sector(space, **target), block)
+
+
+def check_products_in_symmetric_and_listed_sectors():
+    H, s, plain = ring(10)
+    hubbard = kk.models.hubbard(kk.lattices.chain(4, periodic=True).bonds, U=4)
+    flipped = kk.Sector(H.space, momentum(10, 5) | {kk.SpinFlip(): -1}, Sz=0)
+    with tiny_messages():
+        compare_products(H, flipped)
+        compare_products(hubbard, kk.Sector(hubbard.space, momentum(4, 1), N=4, Sz=0))
+        compare_products(s.Sp(0) * s.Sm(3), flipped, plain)
+        compare_products(s.Sp(0) * s.Sm(3), plain, flipped)
+        compare_products(H, kk.reachable_sector(H, [1, 1] + [0] * 8))
+
+
+def check_batches_are_kept_while_memory_lasts():
+    H, _, _ = ring(10)
+    sector = kk.Sector(H.space, momentum(10, 3))
+    with tiny_messages():
+        everything, nothing = compare_products(H, sector), compare_products(H, sector, memory=0)
+        some = compare_products(H, sector, memory=everything.nbytes // 2)
+    assert 0 == nothing.nbytes < some.nbytes <= everything.nbytes // 2
+    assert world().size == 1 or everything.bytes_received < nothing.bytes_received
+
+
+def check_shares_are_balanced_and_hold_their_own_states():
+    H, _, plain = ring(14)
+    for whole in plain, kk.Sector(H.space, momentum(14, 0), Sz=0), kk.Sector(kk.Space(kk.Boson(3), 30), N=2):
+        sector = distribute(whole)
+        assert sector.layout.local_size == pytest.approx(whole.dimension / world().size, rel=1 / 16)
+        assert (sector.configurations() == own(whole.configurations(), sector)).all()
+        assert (sector.index(whole.configurations()) == np.arange(whole.dimension)).all()
+    symmetric = distribute(fresh := kk.Sector(H.space, momentum(14, 0), Sz=0))
+    kk.linear_operator(H, symmetric) @ np.ones(symmetric.layout.local_size)
+    assert len(symmetric.orbit_basis.codes) == symmetric.layout.local_size
+    assert "_orbits" not in vars(fresh.orbit_basis)
+
+
+def check_only_what_is_read_travels():
+    H, s, sector = ring(12)
+    spread = distribute(sector)
+    x = np.ones(spread.layout.local_size)
+    for operator, most in (s.Sz(0) * s.Sz(11) + s.dot(10, 11), 0), (H, sector.dimension - len(x)):
+        A = kk.linear_operator(operator, spread)
+        A @ x
+        read = np.unique(own(kk.matrix(operator, sector).to_scipy(), spread).indices)
+        foreign = np.count_nonzero((read < spread.layout.start) | (read >= spread.layout.stop))
+        assert 8 * foreign <= A.bytes_received <= 8 * most
+
+
+def check_lanczos_and_observables():
+    H, s, plain = ring(12)
+    for sector in plain, kk.Sector(H.space, momentum(12, 0) | {kk.SpinFlip(): 1}, Sz=0):
+        serial, ground = kk.ground_state(H, sector), kk.ground_state(H, distribute(sector))
+        assert ground.energy == pytest.approx(RING_12, abs=1e-11)
+        assert len(set(world().allgather(ground.energy))) == 1
+        assert_allclose(gather(ground.state).amplitudes, serial.state.amplitudes, atol=1e-8)
+        assert kk.expect(s.Sz(0) * s.Sz(1), ground.state) == pytest.approx(RING_12 / 36)
+        raised = kk.apply(s.Sp(0), ground.state)
+        assert gather(raised).sector == kk.Sector(H.space, Sz=1)
+        assert_allclose(gather(raised).amplitudes, kk.apply(s.Sp(0), serial.state).amplitudes, atol=1e-8)
+        assert (1e200 * raised).norm() == pytest.approx(1e200 * math.sqrt(0.5))
+    H, _, sector = ring(5)
+    levels = kk.lanczos(kk.linear_operator(H, distribute(kk.Sector(H.space))), 4).values
+    assert_allclose(levels, [-1.86803399] * 4)
+
+
+def check_overlaps_between_unrelated_symmetries():
+    H, _, _ = ring(6)
+    mirror = {kk.Permutation([5, 4, 3, 2, 1, 0]): 1}
+    a, b = (twin.random_state(kk.Sector(H.space, symmetries, Sz=0)) for symmetries in (momentum(6, 1), mirror))
+    assert distribute(a).overlap(distribute(b)) == pytest.approx(np.vdot(a.to_full(), b.to_full()))
+
+
+def check_time_evolution():
+    H, _, sector = ring(8)
+    neel = kk.distributed.product_state(H.space, [0, 1] * 4)
+    start = kk.product_state(H.space, [0, 1] * 4).amplitudes
+    assert neel.sector == distribute(sector) != sector
+    (later,) = evolve_real_time(kk.linear_operator(H, neel.sector), neel.amplitudes, [1.5])
+    exact = scipy.linalg.expm(-1.5j * kk.matrix(H, sector).to_dense()) @ start
+    assert_allclose(later, own(exact, neel.sector), atol=1e-9)
+
+
+def check_more_ranks_than_rows():
+    H, s, _ = ring(4)
+    for sector, energy in [
+        (kk.Sector(H.space, Sz=2), 1),
+        (kk.Sector(H.space, momentum(4, 0), Sz=-2), 1),
+        (kk.Sector(H.space, momentum(4, 0), Sz=0), -2),
+    ]:
+        ground = kk.ground_state(H, distribute(sector))
+        assert ground.energy == pytest.approx(energy)
+        assert kk.expect(H, ground.state) == pytest.approx(energy)
+        compare_products(s.Sm(0) + s.Sp(1), sector, kk.Sector(H.space))
+    for empty in kk.Sector(H.space, Sz=3), kk.Sector(H.space, momentum(4, 1), Sz=2):
+        with pytest.raises(kk.errors.EmptySectorError):
+            kk.ground_state(H, distribute(empty))
+        assert gather(kk.State(distribute(empty), [])).norm() == 0
+
+
+def check_a_state_that_is_complex_on_one_rank_only():
+    H, _, whole = ring(6)
+    sector = distribute(whole)
+    vector = np.append(1j, np.arange(19.0))
+    state = kk.State(sector, np.real_if_close(own(vector, sector)))
+    assert_allclose(gather(state).amplitudes, vector)
+    assert kk.expect(H, state) == pytest.approx(kk.expect(H, kk.State(whole, vector)))
+
+
+def check_what_needs_whole_vectors_is_refused():
+    H, _, whole = ring(6)
+    local = twin.random_state(whole)
+    state = distribute(local)
+    A = kk.linear_operator(H, state.sector)
+    for job in [
+        state.to_full,
+        state.expanded,
+        lambda: kk.entanglement_entropy(state, [0, 1]),
+        lambda: kk.reduced_density_matrix(state, [0]),
+        lambda: kk.MPS.from_state(state),
+        lambda: kk.matrix(H, state.sector),
+        lambda: kk.eigh(A),
+        lambda: A.matvec(np.ones(20)),
+        lambda: kk.lanczos(A + A),
+        lambda: A @ A,
+        lambda: pickle.dumps(state),
+    ]:
+        with pytest.raises(InputError, match="gather"):
+            job()
+    with pytest.raises(InputError, match="distribute"):
+        state.overlap(local)
+    with pytest.raises(InputError, match="This rank holds"):
+        A @ np.ones(21)
+    with pytest.raises(InputTypeError, match="communicator"):
+        distribute(whole, 2)
+    with pytest.raises(TooLargeError, match="needs"):
+        kk.ground_state(ring(44)[0], distribute(ring(44)[2]))
+
+
+def check_ranks_that_disagree_are_refused():
+    H, s, sector = ring(6)
+    if world().size > 1:
+        with pytest.raises(InputError, match="operator of rank 1 differs"):
+            kk.linear_operator(1e-30 * (H + 1e-7 * world().rank * s.Sz(2)), distribute(sector))
+        with pytest.raises(InputError, match="rank 1 another sector"):
+            distribute(kk.Sector(H.space, Sz=world().rank))
+
+
+def check_a_communicator_of_some_ranks():
+    half = world().Split(world().rank % 2)
+    H, _, sector = ring(4 + 2 * (world().rank % 2))
+    energy = kk.ground_state(H, distribute(sector, half)).energy
+    assert energy == pytest.approx([-2, -1 - math.sqrt(13) / 2][world().rank % 2])
+    with pytest.raises(InputError, match="different communicators"):
+        kk.linear_operator(H, distribute(sector, half), distribute(sector, half.Dup()))
+
+
+def check_ranks_share_the_machine():
+    assert kk.thread_count() == max(1, len(os.sched_getaffinity(0)) // world().size)
+    assert world().allreduce(available_memory()) <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+class Killed(Exception):
+    pass
+
+
+class File:
+    """A checkpoint of one process that is always due. Setting `saves_left` loses the save after that many."""
+
+    saves_left = math.inf
+
+    def __init__(self, path):
+        self.path = Path(path)
+
+    def load(self):
+        return pickle.loads(self.path.read_bytes()) if self.path.exists() else None
+
+    def is_due(self):
+        if File.saves_left < 0:
+            raise Killed
+        return True
+
+    def save(self, state):
+        if File.saves_left > 0 or world().rank == 0:
+            self.path.write_bytes(pickle.dumps(state))
+        File.saves_left -= 1
+
+
+def check_a_run_resumes_after_a_kill_between_two_writes():
+    H, _, sector = ring(8)
+    A, path = kk.linear_operator(H, distribute(sector)), Path(sys.argv[1]) / "run"
+    whole = kk.lanczos(A)
+    for saves in 0, 3, 0, 4:
+        File.saves_left = saves
+        with pytest.raises(Killed):
+            kk.lanczos(A, checkpoint=RankCheckpoint(File, path))
+    File.saves_left = math.inf
+    # Alone, rank 0 loses nothing. Otherwise the last save of each run is incomplete.
+    assert RankCheckpoint(File, path).load()["matvecs"] == 2 + 7 + 4 * (world().size == 1)
+    resumed = kk.lanczos(A, checkpoint=RankCheckpoint(File, path))
+    assert resumed.values == pytest.approx(whole.values, abs=1e-13)
+    assert_allclose(resumed.vectors, whole.vectors, atol=1e-13)
+    if world().size > 1:
+        if world().rank == 0:
+            with pytest.raises(InputError, match=f"written by {world().size} ranks"):
+                RankCheckpoint(File, path, ranks.mpi().COMM_SELF).load()
+        else:
+            for file in path.parent.glob(f"run.{world().rank}.*"):
+                file.unlink()
+        with pytest.raises(FileFormatError, match="missing"):
+            RankCheckpoint(File, path).load()
+
+
+CHECKS = {name.removeprefix("check_"): check for name, check in dict(globals()).items() if name.startswith("check_")}
+
+if __name__ == "__main__":
+    with kk.distributed.together():
+        for name, check in CHECKS.items():
+            check()
+            ranks.ranks_of(None).least(0)
+            print(name, flush=True)
