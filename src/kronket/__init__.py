@@ -17,13 +17,14 @@ _NAMES = {
     "lattices": "Permutation SpinFlip",
     "linalg": "Eigensystem eigh eigh_near",
     "matrices": "BandedMatrix BlockMatrix CSRMatrix",
-    "physics.actions": "apply expect",
+    "physics.actions": "apply",
     "physics.dynamics": "evolve trajectory",
     "physics.entanglement": (
         "entanglement_entropy mutual_information reduced_density_matrix schmidt_spectrum state_tensor subsystem_basis"
     ),
     "physics.ground": "ground_state",
     "physics.mps": "MPO MPS",
+    "physics.observables": "correlation_matrix expect fourier_mode structure_factor variance",
     "physics.state": "State matrix_element product_state",
     "runtime.memory": "set_memory_limit",
     "runtime.progress": "set_progress",

@@ -1,16 +1,8 @@
-"""An operator meets a state."""
+"""An operator acts on a state."""
 
 from kronket.algebra.operator import Operator, require_operator
 from kronket.engines.landing import landing_sector
-from kronket.physics.state import State, matrix_element, projected_image, require_norm, require_state
-
-
-def expect(operator: Operator, state: State) -> complex:
-    """⟨ψ|O|ψ⟩ / ⟨ψ|ψ⟩, as a float if O is Hermitian. O need not have the charges or symmetries of the sector."""
-    require_operator(operator).space.require_same(require_state(state).space, "The operator and the state")
-    norm = require_norm(state)
-    value = matrix_element(state, operator, state) / norm / norm
-    return value.real if operator.is_hermitian() else value
+from kronket.physics.state import State, projected_image, require_state
 
 
 def apply(operator: Operator, state: State) -> State:

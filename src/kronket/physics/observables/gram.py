@@ -1,0 +1,86 @@
+"""⟨ψ|A·B|ψ⟩ = ⟨A†ψ|Bψ⟩: all n² strings on two sites from n products."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from kronket.algebra.operator import Operator
+from kronket.algebra.space import Space
+from kronket.algebra.terms import String
+from kronket.engines.landing import landing_sector
+from kronket.engines.maps import linear_operator
+from kronket.engines.packed_terms import are_real
+from kronket.krylov.vectors import Vectors
+from kronket.physics.observables.equivalence import string_adjoint
+from kronket.physics.state import State
+from kronket.sectors.sector import Sector
+
+_DEFAULT_BUDGET = 512e6
+_CACHED_ENTRIES = 1 << 17
+
+Pair = tuple[String, String]
+
+
+def count_images(strings: list[String], space: Space) -> int:
+    """The number of vectors that `gram_brackets` makes, if all fit in memory together."""
+    return len({half for string in strings for half in _halves(string, space)[0]})
+
+
+def gram_brackets(strings: list[String], state: State) -> dict[String, complex]:
+    """⟨ψ|s|ψ⟩ for each string, in a sector with charges only."""
+    landing = cache(lambda half: landing_sector(Operator(state.space, {half: 1.0}), state.sector))
+    halves = {string: _halves(string, state.space) for string in strings}
+    by_target: defaultdict[Sector, list[Pair]] = defaultdict(list)
+    for pair, _ in halves.values():
+        by_target[landing(pair[1])].append(pair)
+    overlaps = dict(item for target, pairs in by_target.items() for item in _overlaps(pairs, state, target))
+    return {string: factor * overlaps[pair] for string, (pair, factor) in halves.items()}
+
+
+def _halves(string: String, space: Space) -> tuple[Pair, complex]:
+    """(a, b) and c with string = c·a†·b."""
+    middle = len(string) // 2
+    bra, coefficient = string_adjoint(space, string[:middle])
+    return (bra, string[middle:]), coefficient.conjugate()
+
+
+def _overlaps(pairs: list[Pair], state: State, target: Sector) -> Iterator[tuple[Pair, complex]]:
+    """⟨aψ|bψ⟩ for each (a, b). As many images as fit are held together, and their later partners pass by them."""
+    halves = list(dict.fromkeys(half for pair in pairs for half in pair))
+    place = {half: index for index, half in enumerate(halves)}
+    bras, kets = np.array([[place[bra], place[ket]] for bra, ket in pairs]).T
+    earlier, later = np.minimum(bras, kets), np.maximum(bras, kets)
+    vector = state.amplitudes if are_real([(half, 1) for half in halves]) else state.amplitudes.astype(complex)
+    space = Vectors(target.layout, vector.dtype)
+    space.reserve(2, "A correlation matrix")
+    held, passing = space.empty(1 + space.spare(2, len(halves) - 1, None, _DEFAULT_BUDGET)), space.empty()
+
+    def write_image(index: int, out: np.ndarray) -> None:
+        operator = Operator(state.space, {halves[index]: 1.0})
+        linear_operator(operator, state.sector, target, project=True).multiply_add(vector, out)
+
+    values = np.zeros(len(pairs), vector.dtype)
+    for start in range(0, len(halves), len(held)):
+        rows = held[: len(halves) - start]
+        stop = start + len(rows)
+        for index, row in enumerate(rows, start):
+            write_image(index, row)
+        is_open = (start <= earlier) & (earlier < stop)
+        inside = is_open & (later < stop)
+        values[inside] = _gram(rows)[earlier[inside] - start, later[inside] - start]
+        for index in np.unique(later[is_open & ~inside]):
+            write_image(index, passing)
+            chosen = is_open & (later == index)
+            values[chosen] = space.overlaps(rows, passing)[earlier[chosen] - start]
+    return zip(pairs, np.where(bras > kets, values.conj(), values).tolist(), strict=True)
+
+
+def _gram(rows: np.ndarray) -> np.ndarray:
+    """⟨rows[i], rows[j]⟩, without a conjugated copy of all rows."""
+    total, width = np.zeros((len(rows), len(rows)), rows.dtype), max(1024, _CACHED_ENTRIES // len(rows))
+    for start in range(0, rows.shape[1], width):
+        piece = rows[:, start : start + width]
+        total += piece.conj() @ piece.T
+    return total
