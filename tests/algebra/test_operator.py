@@ -118,3 +118,20 @@ def test_bad_input(action, error, words):
     with pytest.raises(error, match=words) as caught:
         action()
     assert isinstance(caught.value, kk.KronketError)
+
+
+@given(st.data())
+def test_commutators_are_those_of_the_matrices(data):
+    space = data.draw(twin.spaces(largest=60))
+    (a, left), (b, right) = data.draw(twin.pairs(space)), data.draw(twin.pairs(space))
+    np.testing.assert_allclose(dense(kk.commutator(a, b)), left @ right - right @ left, atol=1e-11)
+
+
+def test_a_commutator_of_long_sums_skips_distant_terms():
+    H = kk.models.heisenberg(kk.lattices.chain(3000))
+    assert kk.commutator(H, sum(map(kk.operators(H.space).Sp, range(3000)))) == 0
+
+
+def test_the_matrix_product_sign_is_explained():
+    with pytest.raises(errors.InputTypeError, match="linear_operator"):
+        s.X(0) @ np.ones(16)

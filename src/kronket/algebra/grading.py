@@ -6,22 +6,23 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kronket.algebra.factor import ROUNDING, Factor, scaled_factor
-from kronket.algebra.independence import independent_terms
+from kronket.algebra.factor import ROUNDING, Factor, Scaled, scaled_factor
+from kronket.algebra.independence import first_difference, independent_terms
 from kronket.algebra.operator import Operator, terms_of
 from kronket.algebra.site import Site
 from kronket.algebra.space import Space
 from kronket.algebra.terms import String, Term
-from kronket.errors import InputError
+from kronket.errors import InputError, TooLargeError
 
 Charge = tuple[int, ...]
 
 _MOST_PIECES = 1024
+_LARGEST_CHARGE = 2**53
 _SUMMAND = re.compile(r"([+-])(?:(\d+)\*)?(\w+)")
 
 
@@ -50,6 +51,9 @@ class Grading:
             )
             for site in space.kinds
         }
+        largest = max((abs(q) for charges in self.local.values() for charge in charges for q in charge), default=0)
+        if max(largest * len(space), *self.moduli, 0) >= _LARGEST_CHARGE:
+            raise TooLargeError(f"The charges {', '.join(self.names)} or their moduli pass 2^53. Use a larger unit.")
 
     def add(self, a: Charge, b: Charge) -> Charge:
         return reduced([x + y for x, y in zip(a, b, strict=True)], self.moduli)
@@ -78,19 +82,28 @@ class GradedTerm(NamedTuple):
 def graded_terms(operator: Operator, grading: Grading) -> list[GradedTerm]:
     """The operator in independent terms, each with real factors and one charge shift, so that what can cancel has.
 
-    A string that would fall into too many such pieces stays whole, with all the shifts that it can cause.
+    A string that would fall into too many such pieces stays whole, with all the shifts that it can cause, unless
+    such strings conserve a charge together.
     """
+    question, answer = operator._graded
+    if question != (asked := (grading.names, grading.units, grading.moduli)):
+        operator._graded = asked, (answer := tuple(_graded(operator, grading)))
+    return list(answer)
+
+
+def _graded(operator: Operator, grading: Grading) -> list[GradedTerm]:
     zero = (0,) * len(grading.names)
     by_shift: defaultdict[Charge, list[Term]] = defaultdict(list)
     long_terms = []
-    add = lru_cache(maxsize=None)(grading.add)
+    add = cache(grading.add)
 
-    def pieces_of(string: String) -> list[list[tuple[Charge, complex, Factor | None]]]:
-        sites = operator.space.sites
-        return [_pieces(sites[index], factor, grading.local[sites[index]], grading.moduli) for index, factor in string]
+    @cache
+    def pieces_at(index: int, factor: Factor) -> list[tuple[Charge, complex, Factor | None]]:
+        site = operator.space.sites[index]
+        return _pieces(site, factor, grading.local[site], grading.moduli)
 
     for string, coefficient in terms_of(operator).items():
-        pieces = pieces_of(string)
+        pieces = list(itertools.starmap(pieces_at, string))
         if math.prod(map(len, pieces)) > _MOST_PIECES:
             long_terms.append((string, coefficient))
             continue
@@ -101,17 +114,37 @@ def graded_terms(operator: Operator, grading: Grading) -> list[GradedTerm]:
                 if factor is not None:
                     factors.append((index, original if factor == original else factor))
             by_shift[total].append((tuple(factors), weight))
-    graded = [
-        GradedTerm(string, _real_if_close(coefficient), frozenset([shift]))
-        for shift, terms in by_shift.items()
-        for string, coefficient in independent_terms(terms)
-    ]
-    for string, coefficient in independent_terms(long_terms):
+    graded = []
+    for shift, terms in by_shift.items():
+        only = frozenset([shift])
+        graded += [GradedTerm(string, _real_if_close(c), only) for string, c in independent_terms(terms)]
+    long_terms = list(independent_terms(long_terms))
+    kept = [position for position in range(len(zero)) if _conserve(long_terms, grading, position)]
+    for string, coefficient in long_terms:
         shifts = {zero}
-        for local in pieces_of(string):
+        for local in itertools.starmap(pieces_at, string):
             shifts = {add(total, shift) for total in shifts for shift, _, _ in local}
+        shifts = {shift for shift in shifts if not any(shift[position] for position in kept)}
         graded.append(GradedTerm(string, _real_if_close(coefficient), frozenset(shifts)))
     return graded
+
+
+def _conserve(terms: list[Term], grading: Grading, position: int) -> bool:
+    """Whether the sum commutes with exp(iθQ). For a U(1) charge θ = 1 decides, as no multiple of it is a whole turn."""
+    angle = 2 * math.pi / modulus if (modulus := grading.moduli[position]) else 1
+
+    @cache
+    def turned(index: int, factor: Factor) -> Scaled:
+        site = grading.space.sites[index]
+        charges = np.array(grading.local[site])[:, position]
+        return scaled_factor(site, factor.matrix * np.exp(1j * angle * (charges[:, None] - charges)))
+
+    def image(string: String, coefficient: complex) -> Term:
+        parts = [(index, *turned(index, factor), factor) for index, factor in string]
+        weight = math.prod(scale for _, scale, _, _ in parts)
+        return tuple((index, new or old) for index, _, new, old in parts), weight * coefficient
+
+    return first_difference(terms, itertools.starmap(image, terms)) is None
 
 
 def reduced(charge: list[int], moduli: tuple[int, ...]) -> Charge:

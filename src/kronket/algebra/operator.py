@@ -2,14 +2,14 @@
 
 import cmath
 import numbers
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from kronket.algebra.display import as_latex, as_text
 from kronket.algebra.independence import first_difference
 from kronket.algebra.space import Space
-from kronket.algebra.terms import Term, Terms, adjoint, collect, multiply
+from kronket.algebra.terms import Term, Terms, adjoint, collect, commute, multiply
 from kronket.errors import InputError, InputTypeError, NotHermitianError
 from kronket.runtime.checks import whole_number
 
@@ -20,7 +20,7 @@ class Operator:
     A number stands for that multiple of the identity. `==` and `is_hermitian` judge the operator, not its spelling.
     """
 
-    __slots__ = ("_content", "_hermitian", "_size", "_space")
+    __slots__ = ("_content", "_graded", "_hermitian", "_size", "_space")
     __array_ufunc__ = None  # A NumPy scalar on the left defers to us.
     __hash__ = None  # type: ignore[assignment]
 
@@ -30,6 +30,7 @@ class Operator:
         self._content = (terms, added_to)
         self._size: int = len(terms) + (0 if added_to is None else added_to._size)
         self._hermitian: bool | None = None
+        self._graded: tuple[Any, Any] = (None, None)  # The last question to graded_terms, and its answer.
 
     @property
     def space(self) -> Space:
@@ -85,6 +86,12 @@ class Operator:
     def __rmul__(self, other: Any) -> "Operator":
         return self.__mul__(other)
 
+    def __matmul__(self, other: Any) -> NoReturn:
+        raise InputTypeError(
+            "Operators multiply with *, not @. Use apply(H, state) for a State, and linear_operator(H, sector) @ x "
+            "for an array."
+        )
+
     def __truediv__(self, other: Any) -> "Operator":
         if (divisor := _scalar(other)) is None:
             return NotImplemented
@@ -124,7 +131,8 @@ class Operator:
 
 def commutator(a: Operator, b: Operator) -> Operator:
     """[A, B] = AB - BA."""
-    return require_operator(a) * require_operator(b) - b * a
+    require_operator(a).space.require_same(require_operator(b).space, "The two operators")
+    return Operator(a.space, commute(a.space, a._terms, b._terms))
 
 
 def terms_of(operator: Operator) -> Terms:

@@ -5,7 +5,8 @@ Jordan-Wigner signs are left implicit, so a term's cost does not grow with the d
 """
 
 import cmath
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -48,6 +49,32 @@ def multiply(space: Space, left: Terms, right: Terms) -> Terms:
             len(left) * len(right) * _BYTES_PER_TERM, f"The product of {len(left):,} by {len(right):,} terms"
         )
     return collect(string_product(space, a, b, x * y) for a, x in left.items() for b, y in right.items())
+
+
+def commute(space: Space, left: Terms, right: Terms) -> Terms:
+    """left·right - right·left. Only terms that share a site, or that are both odd, add to it."""
+
+    def contacts(string: String) -> list[int]:
+        return [index for index, _ in string] + [-1] * is_odd(string)
+
+    others = list(right.items())
+    touching: defaultdict[int, list[int]] = defaultdict(list)
+    for position, (string, _) in enumerate(others):
+        for contact in contacts(string):
+            touching[contact].append(position)
+    pairs = sum(len(touching[contact]) for string in left for contact in contacts(string))
+    require_memory(
+        min(pairs, len(left) * len(right)) * _BYTES_PER_TERM, f"The commutator of {len(left):,} by {len(right):,} terms"
+    )
+
+    def products() -> Iterator[Term]:
+        for a, x in left.items():
+            for position in sorted({position for contact in contacts(a) for position in touching[contact]}):
+                b, y = others[position]
+                yield string_product(space, a, b, x * y)
+                yield string_product(space, b, a, -x * y)
+
+    return collect(products())
 
 
 def string_product(space: Space, left: String, right: String, coefficient: complex) -> Term:

@@ -1,9 +1,14 @@
 """Where an operator takes the charges of a sector."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
 
 from kronket.algebra.grading import Charge, GradedTerm, Grading
 from kronket.algebra.operator import describe_term
+from kronket.algebra.terms import String
 from kronket.errors import ConservationError
 from kronket.sectors.charge_basis import ChargeBasis
 from kronket.sectors.constraints import Constraint
@@ -32,9 +37,14 @@ def keeps_charges(terms: list[GradedTerm], basis: ChargeBasis) -> bool:
 
 def landing_basis(terms: list[GradedTerm], source: ChargeBasis) -> ChargeBasis:
     """The narrowest constraints on the same charges that hold all that the terms make of `source`."""
-    shifts = {shift for term in terms for shift in term.shifts}
+    shifts = {shift for term in terms if len(term.shifts) == 1 for shift in term.shifts}
     ends = {source.grading.add(start, shift) for start in source.totals for shift in shifts}
     ends &= set(basis_around(source.grading, ends).totals)
+    # A long string has many shifts, of which few may act: X on every site takes Sz to -Sz.
+    for _, reached in _arrivals(
+        [term for term in terms if len(term.shifts) > 1], source, source.grading, ends.__contains__
+    ):
+        ends.update(reached)
     return source if ends <= set(source.totals) else basis_around(source.grading, ends)
 
 
@@ -55,25 +65,53 @@ def totals_in(basis: ChargeBasis, grading: Grading) -> set[Charge]:
         basis.grading.moduli,
     ) and grading.units == basis.grading.units:
         return set(basis.totals)
-    reached: set[tuple[int, Charge]] = {(0, (0,) * len(grading.names))}
+    return {total for total, _ in _images(basis, grading, ())}
+
+
+def _images(basis: ChargeBasis, grading: Grading, string: String) -> set[tuple[Charge, Charge]]:
+    """The charges before and after, of all that a string makes of the configurations in `basis`."""
+    zero, factors, add = (0,) * len(grading.names), dict(string), cache(grading.add)
+    reached = {(0, zero, zero)}
     children = basis.paths.child.tolist()
-    for site in basis.space.sites:
+    for index, site in enumerate(basis.space.sites):
+        local = grading.local[site]
+        entries = np.argwhere(factors[index].matrix).tolist() if index in factors else enumerate(range(len(local)))
+        moves = {(old, local[old], local[new]) for new, old in entries}
         reached = {
-            (child, grading.add(total, charge))
-            for node, total in reached
-            for child, charge in zip(children[node], grading.local[site], strict=False)
-            if child >= 0
+            (children[node][state], add(before, old), add(after, new))
+            for node, before, after in reached
+            for state, old, new in moves
+            if children[node][state] >= 0
         }
-    return {total for _, total in reached}
+    return {(before, after) for _, before, after in reached}
+
+
+def _arrivals(
+    terms: list[GradedTerm], source: ChargeBasis, grading: Grading, is_known: Callable[[Charge], bool]
+) -> Iterator[tuple[GradedTerm, dict[Charge, Charge]]]:
+    """Terms that lead from `source` to charges that are not known, each with those charges and its shift to them."""
+    starts = totals_in(source, grading)
+
+    @cache
+    def candidates(shifts: frozenset[Charge]) -> set[Charge]:
+        ends = {end for start in starts for shift in shifts if not is_known(end := grading.add(start, shift))}
+        return ends and ends & set(basis_around(grading, ends).totals)
+
+    tried = set()
+    for term in terms:
+        if all(map(is_known, candidates(term.shifts))):
+            continue
+        # Charges do not tell like sites apart.
+        shape = frozenset(Counter((source.space.sites[index], factor) for index, factor in term.string).items())
+        if shape not in tried:
+            tried.add(shape)
+            moves = [(end, grading.subtract(end, start)) for start, end in _images(source, grading, term.string)]
+            if new := {end: shift for end, shift in sorted(moves) if shift in term.shifts and not is_known(end)}:
+                yield term, new
 
 
 def _escape(terms: list[GradedTerm], source: ChargeBasis, target: ChargeBasis) -> tuple[GradedTerm, Charge] | None:
-    """A term that leads from `source` to charges that exist and that `target` lacks, and its shift."""
-    grading = target.grading
-    starts = totals_in(source, grading)
-    first_with_shift = {shift: term for term in reversed(terms) for shift in term.shifts}
-    for shift, term in first_with_shift.items():
-        outside = {end for start in starts if not target.allows(end := grading.add(start, shift))}
-        if outside and not outside.isdisjoint(basis_around(grading, outside).totals):
-            return term, shift
+    """A term that takes a configuration of `source` to charges that `target` lacks, and its shift."""
+    for term, reached in _arrivals(terms, source, target.grading, target.allows):
+        return term, next(iter(reached.values()))
     return None

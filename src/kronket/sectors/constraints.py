@@ -11,6 +11,8 @@ from kronket.algebra.grading import plain_number
 from kronket.algebra.site import rational
 from kronket.errors import InputError
 
+_NOISE = 1e-12
+
 
 @dataclass(frozen=True)
 class Mod:
@@ -49,7 +51,9 @@ class Constraint(NamedTuple):
 def _fractions(values: Any, name: str) -> tuple[Fraction, ...]:
     values = values.tolist() if isinstance(values, np.ndarray) else values
     is_list = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-    return tuple(sorted({rational(value, name) for value in (values if is_list else [values])}))
+    # What should be 0 comes out of numpy.arange or expect() as a rounding error.
+    cleaned = (0 if isinstance(q, float) and abs(q) < _NOISE else q for q in (values if is_list else [values]))
+    return tuple(sorted({rational(value, name) for value in cleaned}))
 
 
 def _plain(values: Iterable[Fraction], container: type) -> Any:

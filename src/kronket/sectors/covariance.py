@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from kronket.algebra.factor import Factor, Scaled, scaled_factor
-from kronket.algebra.independence import first_difference, independent_terms
+from kronket.algebra.independence import TOLERANCE, first_difference, independent_terms
 from kronket.algebra.operator import Operator, describe_term, terms_of
 from kronket.algebra.site import Site
 from kronket.algebra.terms import Term, collect
@@ -66,6 +66,11 @@ def require_covariant(operator: Operator, source: Sector, target: Sector) -> Non
         ratio = wanted[element] / known[element]
         if (term := violation(operator, element, ratio)) is None:
             continue
+        if abs(term[1]) < TOLERANCE * max(map(abs, terms_of(operator).values())):
+            raise SymmetryError(
+                f"The operator misses the symmetry U = {generator} by the tiny term {describe_term(term)}. If that is "
+                "a rounding error, as in cos(π/2), round the couplings: numpy.round(J, 12) for J near 1."
+            )
         if source == target:
             raise SymmetryError(
                 f"The operator lacks the symmetry U = {generator}: O - U·O·U† holds the term {describe_term(term)}. "
