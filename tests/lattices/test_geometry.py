@@ -123,3 +123,7 @@ def test_a_lattice_cannot_be_changed_and_can_be_pickled():
 def test_refusals(action, message):
     with pytest.raises(errors.KronketError, match=message):
         action()
+
+
+def test_neighbours_in_a_graph_cost_nothing_for_sites_without_bonds():
+    assert from_edges([(0, 10**12), (10**12, 5)]).neighbors(2) == [(0, 5)]

@@ -59,7 +59,7 @@ def one_step(operator: Operator) -> Step:
     def neighbors(codes: np.ndarray) -> np.ndarray:
         entries = make_entries(len(codes), transitions, basis.action)
         count = find_entries(transitions, basis.action, codes, entries)
-        _merge_equal_codes(entries)
+        _merge_equal_codes(entries, np.full(2 << transitions.most_entries.bit_length(), -1), np.empty(count))
         return _distinct(entries.code[:count][entries.value[:count] != 0])
 
     def step(codes: np.ndarray) -> np.ndarray:
@@ -104,15 +104,26 @@ def _is_among(codes: np.ndarray, ascending: np.ndarray) -> np.ndarray:
 
 
 @lean_kernel
-def _merge_equal_codes(entries: Entries) -> None:
-    """Sum each row's entries with one code into the first of them, so that moves that cancel lead nowhere."""
+def _merge_equal_codes(entries: Entries, slots: np.ndarray, weight: np.ndarray) -> None:
+    """Sum each row's entries with one code into the first of them, so that moves that cancel lead nowhere.
+
+    `slots` is a hash table of entries, longer than any row. Those of earlier rows count as free.
+    """
+    code, value, mask = entries.code, entries.value, len(slots) - 1
     for row in range(len(entries.row_start) - 1):
-        stop = entries.row_start[row + 1]
-        for entry in range(entries.row_start[row], stop):
-            total = entries.value[entry]
-            weight = abs(total.real) + abs(total.imag)
-            for other in range(entry + 1, stop):
-                if entries.code[other] == entries.code[entry]:
-                    total, weight = total + entries.value[other], weight + abs(entries.value[other])
-                    entries.value[other] = 0
-            entries.value[entry] = total if abs(total.real) + abs(total.imag) > TOLERANCE * weight else 0
+        start, stop = entries.row_start[row], entries.row_start[row + 1]
+        for entry in range(start, stop):
+            mixed = (code[entry] ^ code[entry] >> np.uint64(32)) * np.uint64(0x9E3779B97F4A7C15)
+            slot = np.int64(mixed >> np.uint64(32)) & mask
+            while slots[slot] >= start and code[slots[slot]] != code[entry]:
+                slot = (slot + 1) & mask
+            weight[entry] = abs(value[entry].real) + abs(value[entry].imag)
+            if slots[slot] < start:
+                slots[slot] = entry
+            else:
+                value[slots[slot]] += value[entry]
+                weight[slots[slot]] += weight[entry]
+                value[entry] = 0
+        for entry in range(start, stop):
+            if abs(value[entry].real) + abs(value[entry].imag) <= TOLERANCE * weight[entry]:
+                value[entry] = 0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from kronket.algebra.operator import Operator
+from kronket.errors import InputError
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.linear_map import LinearMap, require_dense_memory
 from kronket.sectors.sector import Sector
@@ -28,6 +29,19 @@ class SectorMap(LinearMap):
         if self.source == self.target and self.operator.is_hermitian():
             return True
         return False if self.source == self.target else super().is_hermitian()
+
+    def _require_fitting(self, x: np.ndarray, y: np.ndarray) -> None:
+        """The kernels check no bounds, so a wrong vector would crash the interpreter."""
+        if (
+            (y.shape, x.shape) != ((self.shape[0],), (self.shape[1],))
+            or not (x.flags.c_contiguous and y.flags.c_contiguous)
+            or x.dtype != y.dtype
+            or x.dtype not in (self.dtype, complex)
+        ):
+            raise InputError(
+                f"multiply_add of {self} takes contiguous vectors of its lengths and of one dtype, not x of "
+                f"{x.shape} {x.dtype} and y of {y.shape} {y.dtype}. A @ x takes any array."
+            )
 
     def __repr__(self) -> str:
         where = f"on {self.source}" if self.source == self.target else f"from {self.source} to {self.target}"

@@ -1,5 +1,6 @@
 """What a user holds: sites, bonds and symmetries."""
 
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -71,7 +72,7 @@ class Lattice:
         if order == 1:
             return self.bonds
         if self._patch is None:
-            return _pairs_at_distance(self._n_sites, self._bonds, order)
+            return _pairs_at_distance(self._bonds, order)
         return _as_bonds(self._patch.pairs(self._patch.cell.shell(order))[0])
 
     @property
@@ -135,13 +136,13 @@ def _as_bonds(pairs: np.ndarray) -> list[Bond]:
     return list(zip(pairs[:, 0].tolist(), pairs[:, 1].tolist(), strict=True))
 
 
-def _pairs_at_distance(n_sites: int, bonds: list[Bond], distance: int) -> list[Bond]:
-    adjacent: list[set[int]] = [set() for _ in range(n_sites)]
+def _pairs_at_distance(bonds: list[Bond], distance: int) -> list[Bond]:
+    adjacent: defaultdict[int, set[int]] = defaultdict(set)
     for i, j in bonds:
         adjacent[i].add(j)
         adjacent[j].add(i)
     pairs = []
-    for site in range(n_sites):
+    for site in sorted(adjacent):
         inner, shell = set[int](), {site}
         for _ in range(distance):
             inner, shell = shell, set[int]().union(*(adjacent[member] for member in shell)) - shell - inner

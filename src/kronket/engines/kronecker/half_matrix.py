@@ -1,15 +1,18 @@
 """The matrix of sums of terms on one side of the cut."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
+from kronket.algebra.factor import Factor
 from kronket.algebra.terms import Term
 from kronket.engines.packed_terms import PackedTerms, first_choice, next_choice, pack_terms, starts_of
 from kronket.runtime.jit import inner_loop, lean_kernel
 from kronket.runtime.memory import require_memory
+from kronket.runtime.simd import at
 from kronket.runtime.threads import parallel_map, split_range
 from kronket.sectors.charge_basis import ChargeBasis, Paths
 
@@ -29,6 +32,10 @@ class Half(NamedTuple):
     """[group]"""
     odd_beyond: np.ndarray
     """[group]: whether an odd operator further right sends its Jordan-Wigner string through the whole half."""
+    gate: np.ndarray
+    """[term]: the factor whose row is most often empty, or -1. In a dilute sector, it rules out most terms."""
+    next_gate: np.ndarray
+    """[term]: the next term that has another gate, or the end of its group."""
 
 
 class Rows(NamedTuple):
@@ -47,6 +54,8 @@ def make_half(
     parity = np.zeros((len(target.space), max(target.space.dimensions)), np.int8)
     for index, site in enumerate(target.space.sites):
         parity[index, : site.dimension] = site.parity
+    terms, gates, next_gates = _sorted_by_gate(groups, target)
+    packed = pack_terms(terms)
     return Half(
         target.paths,
         source.paths,
@@ -54,10 +63,37 @@ def make_half(
         sites.start,
         sites.stop,
         parity,
-        pack_terms([term for group in groups for term in group]),
+        packed,
         starts_of([len(group) for group in groups]),
         np.array(odd_beyond, np.int64),
+        np.where(gates < 0, -1, packed.factor_start[:-1] + gates),
+        next_gates,
     )
+
+
+def _sorted_by_gate(groups: list[list[Term]], basis: ChargeBasis) -> tuple[list[Term], np.ndarray, np.ndarray]:
+    """The terms of all groups, the position of each one's gate in its string, and `Half.next_gate`."""
+    typical = basis.configurations(np.array([basis.dimension // 2]))[0]
+    frequencies = np.bincount(typical, minlength=max(basis.space.dimensions))
+
+    @cache
+    def openness(factor: Factor) -> int:
+        return int(frequencies[: len(factor.matrix)][factor.matrix.any(axis=1)].sum())
+
+    terms: list[Term] = []
+    gates: list[int] = []
+    next_gates: list[int] = []
+    for group in groups:
+        runs: dict[object, list[tuple[Term, int]]] = {}
+        for term in group:
+            chances = [openness(factor) for _, factor in term[0]]
+            gate = chances.index(min(chances)) if chances else -1
+            runs.setdefault(term[0][gate : gate + 1], []).append((term, gate))
+        for run in runs.values():
+            terms += [term for term, _ in run]
+            gates += [gate for _, gate in run]
+            next_gates += [len(terms)] * len(run)
+    return terms, np.array(gates, np.int64), np.array(next_gates, np.int64)
 
 
 def half_matrix(
@@ -112,8 +148,10 @@ def _fill(
             group = rows.first_group[row] + member
             diagonal = 0j
             # One more round than there are terms, to write the summed diagonal.
-            for term in range(half.term_start[group], half.term_start[group + 1] + 1):
-                is_last = term == half.term_start[group + 1]
+            term, stop = half.term_start[group] - 1, half.term_start[group + 1]
+            while term < stop:
+                term = _next_open(half, term + 1, stop, state)
+                is_last = term == stop
                 first = terms.factor_start[term]
                 size = 0 if is_last else terms.factor_start[term + 1] - first
                 more = first_choice(terms, first, size, state, entry)
@@ -141,6 +179,19 @@ def _fill(
                         changed[terms.site[first + position]] = state[terms.site[first + position]]
                     more = next_choice(terms, first, size, state, entry)
         starts[row + 1] = count
+
+
+@inner_loop
+def _next_open(half: Half, term: int, stop: int, state: np.ndarray) -> int:
+    """The first term from `term` on whose gate has an entry in this row, or `stop`."""
+    terms = half.terms
+    while term < stop and at(half.gate, term) >= 0:
+        factor = at(half.gate, term)
+        row = at(terms.first_row, factor) + at(state, at(terms.site, factor))
+        if at(terms.entry_start, row) < at(terms.entry_start, row + 1):
+            break
+        term = at(half.next_gate, term)
+    return term
 
 
 @inner_loop

@@ -25,6 +25,7 @@ class KroneckerMap(SectorMap):
         super().__init__(operator, source, target, float if are_real(self.terms) else complex)
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
+        self._require_fitting(x, y)
         if 0 in self.shape:
             y[:] = beta * y if beta else 0
             return 0.0

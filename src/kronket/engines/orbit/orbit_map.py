@@ -2,6 +2,7 @@
 
 import threading
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,13 @@ class OrbitMap(SectorMap):
     def __init__(self, operator: Operator, source: Sector, target: Sector, memory: int | None) -> None:
         self.terms = [term[:2] for term in graded_terms(operator, source.charge_basis.grading)]
         super().__init__(operator, source, target, float if are_real(self.terms) and source.group.is_real else complex)
-        self._room = memory
+        self._memory = self._room = memory
         self._kept: dict[Span, StoredRows] = {}
         self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy starts without rows, as a lock cannot be pickled."""
+        return OrbitMap, (self.operator, self.source, self.target, self._memory)
 
     @property
     def nbytes(self) -> int:
@@ -40,6 +45,7 @@ class OrbitMap(SectorMap):
         return sum(rows.nbytes for rows in list(self._kept.values()))
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
+        self._require_fitting(x, y)
         spans, facing = self.spans, x if len(x) == len(y) else x[:0]
         with Progress("Product", len(spans), "chunk") as progress:
 
@@ -111,6 +117,7 @@ class AdjointMap(SectorMap):
         self._forward = forward
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
+        self._require_fitting(x, y)
         y[:] = beta * y if beta else 0
         spans = self._forward.spans
         for first in range(0, len(spans), 8):

@@ -120,7 +120,9 @@ def _clusters(terms: list[Term]) -> dict[tuple[Sites, Sites], list[Term]]:
     for string, coefficient in sorted(terms, key=lambda term: -len(term[0])):
         sites = tuple(index for index, _ in string) or (0,)
         odd_sites = tuple(index for index, factor in string if factor.odd)
-        home = next((other for other in covering[sites[0], odd_sites] if set(sites) <= set(other)), None)
+        # The longest come first, so a sum of many terms of one length searches nothing.
+        longer = itertools.takewhile(lambda other: len(other) > len(sites), covering[sites[0], odd_sites])  # noqa: B023
+        home = sites if (sites, odd_sites) in clusters else next(filter(set(sites).issubset, longer), None)
         if home is None:
             for index in (home := sites):
                 covering[index, odd_sites].append(sites)
