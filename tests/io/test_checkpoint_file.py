@@ -23,10 +23,10 @@ if not has_nameless_files:
     atomic._nameless_file = lambda folder: None
 write, saves = archive._write, 0
 
-def write_until_killed(group, name, array):
+def write_until_killed(group, name, *rest):
     global saves
     saves += name == "index"
-    write(group, name, array)
+    write(group, name, *rest)
     if saves == fatal_save and name == "1":
         group.file.flush()
         os.kill(os.getpid(), signal.SIGKILL)

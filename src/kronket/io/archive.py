@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +13,7 @@ import numpy as np
 
 from kronket.errors import FileFormatError, KronketError
 from kronket.io.atomic import accessing, file_mode, replacing
+from kronket.io.interrupts import deferred_interrupts
 from kronket.runtime.checks import optional_import
 from kronket.runtime.memory import require_memory
 
@@ -32,12 +33,16 @@ def write_archive(path: Path, content: str, index: Any, arrays: Sequence[np.ndar
     h5py = require_h5py()
     text = json.dumps(index, allow_nan=False, separators=(",", ":")).encode("ascii")
     # HDF5 checksums its own structures from the layout of 1.8 on, except for strings of variable length.
-    with replacing(path) as stream, h5py.File(stream, "w", libver=("v108", "v108")) as file:
+    with (
+        replacing(path) as stream,
+        deferred_interrupts() as allow_interrupt,
+        h5py.File(stream, "w", libver=("v108", "v108")) as file,
+    ):
         file.attrs["format"], file.attrs["version"] = np.bytes_(content), VERSION
-        _write(file, "index", np.frombuffer(text, np.uint8))
+        _write(file, "index", np.frombuffer(text, np.uint8), allow_interrupt)
         group = file.create_group("arrays")
         for number, array in enumerate(arrays):
-            _write(group, str(number), array)
+            _write(group, str(number), array, allow_interrupt)
 
 
 class Archive:
@@ -125,16 +130,17 @@ class Archive:
                 raise FileFormatError(f"{self.path} {state}: {error}.") from error
 
 
-def _write(group: Any, name: str, array: np.ndarray) -> None:
+def _write(group: Any, name: str, array: np.ndarray, allow_interrupt: Callable[[], None]) -> None:
     dataset = group.create_dataset(name, array.shape, array.dtype.newbyteorder("<"))
     checksum = 0
     for place, piece in _pieces(array):
+        allow_interrupt()
         dataset[place] = piece
         checksum = zlib.crc32(piece, checksum)
     dataset.attrs["crc32"] = np.uint32(checksum)
 
 
-def _pieces(array: Any) -> Iterator[tuple[Any, np.ndarray]]:
+def _pieces(array: Any) -> Iterator[tuple[Any, Any]]:
     """An array or a dataset in row-major order, as small contiguous parts with their places."""
     shape, dtype = array.shape, array.dtype.newbyteorder("<")
     most = _PIECE_BYTES // dtype.itemsize

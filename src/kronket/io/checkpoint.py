@@ -10,6 +10,7 @@ import numpy as np
 from kronket.errors import FileFormatError
 from kronket.io.archive import CHECKPOINT, Archive, require_h5py, write_archive
 from kronket.io.atomic import remove_drafts, require_writable, resolved
+from kronket.io.interrupts import deferred_interrupts
 from kronket.runtime.checks import real_number
 
 _WORK_PER_SAVE = 19
@@ -54,7 +55,8 @@ class Checkpoint:
     def save(self, state: Mapping[str, np.ndarray]) -> None:
         """Replace the saved state. If that fails, the old one stays."""
         start = monotonic()
-        self._require_replaceable()
+        with deferred_interrupts():
+            self._require_replaceable()
         write_archive(self.path, CHECKPOINT, list(state), [np.asarray(array) for array in state.values()])
         end = monotonic()
         self._due = end + max(self.interval, _WORK_PER_SAVE * (end - start))
