@@ -1,5 +1,6 @@
 """Every kind comes back from a file as it was, from a pickle too, and from the files of earlier releases."""
 
+import copy
 import dataclasses
 import inspect
 import json
@@ -7,6 +8,7 @@ import pickle
 import re
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -20,6 +22,7 @@ from hypothesis import strategies as st
 import kronket as kk
 from kronket.io.kinds import KINDS, records
 from kronket.matrices import KroneckerProduct, KroneckerSum, Matrix, Partition, ToeplitzMatrix
+from kronket.physics.levels import Level, Spectrum
 
 HERE = Path(__file__).parent
 
@@ -57,6 +60,13 @@ def observed(value):
             return value.tensors, value.center, value.truncation_error, value.to_state()
         case kk.MPO():
             return value.operator, value.to_dense()
+        case kk.lattices.Lattice():
+            geometry = (value.bond_vectors, value.momenta, value.rotations) if value.has_positions else None
+            return repr(value), value.n_sites, value.bonds, value.neighbors(2), geometry
+        case Spectrum():
+            return list(value), value.lattice, value.matvecs, value.values, repr(value)
+        case Level():
+            return repr(value), value.symmetries, value.residual, value.sector
         case Mapping():
             return list(value.items())
     return [getattr(value, name) for name in field_names(type(value))] if is_record(type(value)) else None
@@ -97,6 +107,8 @@ def samples():
         {((1, -0.5), (0, 0.5)): [[1], [2j]]}, {"a": z3, "b": z3.dual()}, total_charge=(1, -1)
     )
     cube = kk.Tensor(np.arange(24.0).reshape(2, 3, 4), ["a/b", "c", "d"])
+    sector = kk.Sector(spins, ring.momentum(0), Sz=2)
+    level = Level(1.0, 5, 2, {"Sz": 2}, (0,), ring.momentum(0), 0.0, partial(copy.copy, sector), None)
     return {
         "plain": [None, True, -3, 2**80, 0.1, -0.0, np.nan, -np.inf, 1 - 2j, Fraction(1, 3), (), {}, "", "ψ\0\udc80"],
         "keys": {"a/b": 1, "..": 2, "kind": "Spin", 0.5: 3, (1, "x"): 4, None: 5, kk.SpinFlip(): 6},
@@ -133,6 +145,8 @@ def samples():
         ],
         "mps": kk.MPS(kk.Space(kk.Spin(), 2), [np.arange(4).reshape(1, 2, 2), np.arange(4).reshape(2, 2, 1)]),
         "mpo": kk.MPO(kk.operators(spins).Sz(0)),
+        "lattices": [kk.lattices.honeycomb(torus=((1, 1), (-1, 2))), kk.lattices.from_edges([(0, 1), (1, 2)])],
+        "spectrum": Spectrum((level,), ring, 7),
         "records": {kind.name: kind.cls(**{name: name for name in field_names(kind.cls)}) for kind in records.KINDS},
     }
 
@@ -146,6 +160,7 @@ def results():
     return [
         ground,
         kk.lanczos(A, 2),
+        kk.spectrum(H, 5, lattice=ring),
         kk.eigh(A),
         kk.eigh(kk.block_matrix(H)),
         kk.linalg.qr(kk.block_matrix(H)),
@@ -217,7 +232,9 @@ def test_every_public_record_has_a_kind_with_all_its_fields():
     found = {record for thing in public for record in returned_records(thing, seen)}
     fields = {kind.cls: set(kind.fields) for kind in KINDS.values()}
     assert {kind.cls for kind in records.KINDS} <= found
-    assert [record for record in found if fields.get(record) != set(field_names(record))] == []
+    assert [record for record in found if record not in fields] == []
+    for record in found:
+        assert {name for name in field_names(record) if not name.startswith("_")} <= fields[record]
     assert not {"kind", "id"} & set().union(*fields.values())
 
 
@@ -242,8 +259,8 @@ def test_random_operators_and_sectors(through_a_file, data):
 def test_a_sum_of_100_000_terms(through_a_file):
     s = kk.operators(kk.Space(kk.Spin(), 100_000))
     H = sum(map(s.Z, range(100_000)))
-    for copy in (pickle.loads(pickle.dumps(H)), through_a_file(H)):
-        assert (copy.space, copy._terms, repr(copy)) == (H.space, H._terms, repr(H))
+    for other in (pickle.loads(pickle.dumps(H)), through_a_file(H)):
+        assert (other.space, other._terms, repr(other)) == (H.space, H._terms, repr(H))
 
 
 @pytest.mark.parametrize("storage", ["dense", "sparse", "blocks"])
@@ -266,6 +283,17 @@ def test_a_loaded_mps_keeps_its_charges_and_works(through_a_file):
     ground = kk.ground_state(H, kk.Sector(H.space, N=4, Sz=0))
     mps, mpo = through_a_file([kk.MPS.from_state(ground.state), kk.MPO(H)])
     assert mps.canonical(1).expect(mpo) == pytest.approx(ground.energy)
+
+
+def test_a_spectrum_keeps_the_states_that_were_read(through_a_file):
+    H = kk.models.heisenberg(kk.lattices.chain(6, periodic=True))
+    levels = kk.spectrum(H, 4)
+    state = levels[1].state
+    loaded = pickle.loads(pickle.dumps(through_a_file(through_a_file(levels))))
+    assert_same(loaded[1].state, state)
+    with pytest.raises(kk.KronketError, match="before saving"):
+        _ = loaded[0].state
+    assert kk.ground_state(H, loaded[0].sector).energy == pytest.approx(-1 - np.sqrt(13) / 2)
 
 
 def test_what_was_shared_is_stored_once(through_a_file):

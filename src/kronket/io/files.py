@@ -14,8 +14,8 @@ from kronket.io.encoding import Encoder
 def save(path: str | os.PathLike[str], value: Any) -> None:
     """After `save(path, value)`, `load(path)` equals value. If saving fails, an older file at `path` stays whole.
 
-    `value` is a site, space, operator, sector, state, stored matrix, tensor, MPS, MPO or result; an array, number,
-    string or None; or a dict, list or tuple of any of these. The file is HDF5, and needs h5py.
+    `value` is a lattice, site, space, operator, sector, state, stored matrix, tensor, MPS, MPO or result; an array,
+    number, string or None; or a dict, list or tuple of any of these. The file is HDF5, and needs h5py.
     """
     target, encoder = resolved(path), Encoder()
     try:

@@ -1,5 +1,6 @@
 """The table of everything that a file can hold. Reading builds nothing that is not listed here."""
 
-from kronket.io.kinds import algebra, matrices, plain, records, states, tensors
+from kronket.io.kinds import algebra, matrices, plain, records, spectra, states, tensors
 
-KINDS = {kind.name: kind for part in (plain, algebra, states, matrices, tensors, records) for kind in part.KINDS}
+_PARTS = (plain, algebra, states, matrices, tensors, spectra, records)
+KINDS = {kind.name: kind for part in _PARTS for kind in part.KINDS}
