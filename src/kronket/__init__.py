@@ -23,6 +23,7 @@ _NAMES = {
         "entanglement_entropy mutual_information reduced_density_matrix schmidt_spectrum state_tensor subsystem_basis"
     ),
     "physics.ground": "ground_state",
+    "physics.levels": "spectrum",
     "physics.mps": "MPO MPS",
     "physics.observables": "correlation_matrix expect fourier_mode structure_factor variance",
     "physics.state": "State matrix_element product_state",

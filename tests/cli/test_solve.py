@@ -37,6 +37,15 @@ def test_the_model_files(solve):
     assert solve(MODELS / "kagome_36.py", "--set", "torus=((2,0),(0,2))")["dimension"] < 924 / 24
 
 
+def test_a_model_without_a_sector_is_solved_in_all(solve, capsys):
+    result = solve("xxz", "--set", "n=10", "-k", 4)
+    assert result["levels"] == pytest.approx([RING_10, *[-4.092207346739] * 3])
+    labels = [(label["spin"], label["charges"]["Sz"], label["momentum"]) for label in result["labels"]]
+    assert labels == [(0, 0, [5]), (1, 0, [0]), (1, 1, [0]), (1, -1, [0])]
+    assert main(["solve", "kitaev", "--set", "nx=2", "ny=2"]) == 0
+    assert "multiplicity" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_model_runs(solve, name):
     result = solve(name, "--set", *(["nx=2", "ny=2"] if name == "kitaev" else ["n=6"]))

@@ -44,4 +44,8 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("-k", "--levels", type=int, default=1, metavar="K", help="how many (default 1)")
     solve.add_argument("--tol", type=float, default=1e-10, help="their relative error (default 1e-10)")
     solve.add_argument("--seed", type=int, default=0, help="of the random start (default 0)")
+
+    commands.add_parser(
+        "info", parents=[model], allow_abbrev=False, help="show a model's symmetries, sectors and memory needs"
+    )
     return parser

@@ -2,8 +2,12 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
+
+from kronket.lattices.symmetry import Symmetry
+from kronket.physics.levels.display import Table
+from kronket.sectors.constraints import Mod
 
 
 def print_json(**fields: Any) -> None:
@@ -16,12 +20,28 @@ def print_fields(**fields: str) -> None:
         print(f"{name.replace('_', ' '):{width}}  {value}")
 
 
-def print_table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    cells = [list(map(str, row)) for row in (titles, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+def print_table(table: Table) -> None:
     print()
-    for row in cells:
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+    print(table.as_text())
+
+
+def describe_model(name: str, parameters: Mapping[str, Any]) -> str:
+    return f"{name} ({', '.join(f'{key}={value!r:.40}' for key, value in parameters.items())})"
+
+
+def symmetry_fields(symmetry: Symmetry) -> dict[str, Any]:
+    return {"permutation": symmetry.images, "flips": symmetry.flips}
+
+
+def sector_labels(
+    charges: Mapping[str, Any], momentum: tuple[int, ...] | None, symmetries: Mapping[Symmetry, complex]
+) -> dict[str, Any]:
+    """As JSON can hold them: a remainder with its modulus, and an eigenvalue as its real and imaginary parts."""
+    return {
+        "charges": {name: vars(value) if isinstance(value, Mod) else value for name, value in charges.items()},
+        "momentum": momentum,
+        "symmetries": [symmetry_fields(g) | {"eigenvalue": [z.real, z.imag]} for g, z in symmetries.items()],
+    }
 
 
 def _plain(value: Any) -> Any:

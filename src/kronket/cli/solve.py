@@ -4,9 +4,13 @@ import argparse
 import time
 
 from kronket.cli.model_file import load_problem
-from kronket.cli.report import print_fields, print_json, print_table
+from kronket.cli.report import describe_model, print_fields, print_json, print_table, sector_labels
 from kronket.engines.maps import linear_operator
 from kronket.krylov import lanczos
+from kronket.linalg.eigensystem import Eigensystem
+from kronket.physics.levels import Spectrum, spectrum
+from kronket.physics.levels.display import Table
+from kronket.physics.levels.records import level_labels
 from kronket.runtime.memory import format_bytes, peak_memory
 from kronket.runtime.threads import thread_count
 from kronket.sectors.sector import Sector
@@ -15,11 +19,14 @@ from kronket.sectors.sector import Sector
 def run(options: argparse.Namespace) -> None:
     start = time.perf_counter()
     hamiltonian, sector, parameters = load_problem(options.model, options.set)
-    sector = sector or Sector(hamiltonian.space)
-    sector.require_states()
-    result = lanczos(
-        linear_operator(hamiltonian, sector), options.levels, vectors=False, tol=options.tol, seed=options.seed
-    )
+    result: Eigensystem | Spectrum
+    if sector is None:
+        sector = Sector(hamiltonian.space)
+        result = spectrum(hamiltonian, options.levels, tol=options.tol, seed=options.seed)
+    else:
+        sector.require_states()
+        A = linear_operator(hamiltonian, sector)
+        result = lanczos(A, options.levels, vectors=False, tol=options.tol, seed=options.seed)
     seconds = time.perf_counter() - start
     if options.json:
         print_json(
@@ -28,6 +35,7 @@ def run(options: argparse.Namespace) -> None:
             sector=repr(sector),
             dimension=sector.dimension,
             levels=result.values.tolist(),
+            labels=_labels(result) if isinstance(result, Spectrum) else None,
             residuals=result.residuals.tolist(),
             matvecs=result.matvecs,
             seconds=seconds,
@@ -36,13 +44,24 @@ def run(options: argparse.Namespace) -> None:
         )
         return
     print_fields(
-        model=f"{options.model} ({', '.join(f'{name}={value!r:.40}' for name, value in parameters.items())})",
-        sector=f"{sector} of {sector.space}",
+        model=describe_model(options.model, parameters),
+        sector=f"{'every sector' if isinstance(result, Spectrum) else sector} of {sector.space}",
         dimension=f"{sector.dimension:,}",
         time=f"{seconds:.2f} s for {result.matvecs} products, threads: {thread_count()}",
         memory=f"{format_bytes(peak_memory())} at the peak",
     )
-    levels = enumerate(zip(result.values, result.residuals, strict=True))
-    print_table(
-        ["level", "energy", "residual"], [[i, f"{value:#.14g}", f"{residual:.1e}"] for i, (value, residual) in levels]
-    )
+    columns = [
+        ("level", [str(number) for number in range(len(result.values))]),
+        ("energy", [f"{value:#.14g}" for value in result.values]),
+        ("residual", [f"{residual:.1e}" for residual in result.residuals]),
+    ]
+    labels = level_labels(result) if isinstance(result, Spectrum) else Table([], [])
+    print_table(Table([*columns, *labels.columns], labels.legend))
+
+
+def _labels(levels: Spectrum) -> list[dict[str, object]]:
+    return [
+        {"multiplicity": level.multiplicity, "spin": level.spin}
+        | sector_labels(level.charges, level.momentum, level.symmetries)
+        for level in levels
+    ]

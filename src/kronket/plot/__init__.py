@@ -2,7 +2,8 @@
 
 from kronket.plot.bonds import lattice
 from kronket.plot.histories import convergence
+from kronket.plot.levels import levels
 from kronket.plot.pattern import sparsity
 from kronket.plot.sorting import blocks
 
-__all__ = ["blocks", "convergence", "lattice", "sparsity"]
+__all__ = ["blocks", "convergence", "lattice", "levels", "sparsity"]

@@ -1,0 +1,135 @@
+"""The inequivalent sectors of a Hamiltonian, counted and never listed."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kronket.algebra.grading import Charge, graded_terms, plain_number
+from kronket.engines.packed_terms import are_real
+from kronket.errors import EmptySectorError
+from kronket.lattices.groups import root_of_unity
+from kronket.lattices.symmetry import Symmetry
+from kronket.physics.levels.charge_sectors import ChargeSectors
+from kronket.sectors.detection.characters import OUTSIDE, Character, as_group, moved, split
+from kronket.sectors.detection.group_table import GroupTable
+from kronket.sectors.detection.subgroups import translation_like, usable_group
+from kronket.sectors.orbits.counting import symmetric_dimension
+from kronket.sectors.sector import Sector
+
+
+class Address(NamedTuple):
+    """What makes a sector. A `Sector` itself would keep its basis in memory once it had been solved."""
+
+    total: Charge
+    character: Character
+
+
+class Block(NamedTuple):
+    copies: list[Address]
+    """Orthogonal sectors with one spectrum. The first is the one to solve."""
+    dimension: int
+    level_count: int
+    """The dimension, or the number of states with the chosen total spin."""
+
+
+class Plan:
+    """Sectors of the charges alone, or `with_group` of the permutations and the flip too. Large ones come first."""
+
+    def __init__(self, charges: ChargeSectors, with_group: bool) -> None:
+        self.charges, self.symmetries = charges, charges.symmetries
+        found, n_sites = self.symmetries, len(self.symmetries.space)
+        self.terms = [term[:2] for term in graded_terms(found.hamiltonian, found.grading)]
+        self.is_real = are_real(self.terms)
+        self.lattice = found.lattice if with_group else None
+        self.translations = () if self.lattice is None else self.lattice.translations
+        generators, order = (found.generators, found.order) if with_group else ([], 1)
+        self.table: GroupTable = usable_group(generators, order, self.translations, n_sites)
+        self._abelian = list(map(self.table.number, self.translations)) or translation_like(self.table)
+        self._eigenvalues: dict[bytes, dict[Symmetry, complex]] = {}
+        self._families: dict[bool, list[list[Character]]] = {}
+        totals = sorted(charges.stands_for, key=lambda total: (charges.basis(total).dimension, total), reverse=True)
+        self.blocks = [block for block in self._blocks(totals) if block.level_count]
+        if not self.blocks:
+            raise EmptySectorError(
+                f"No state of {found.space} has the total spin S={plain_number(charges.spin or 0)} and the given "
+                "charges, if any. S - |Sz| must be one of 0, 1, 2, ..., and S at most the sum of the sites' spins."
+            )
+
+    def sector(self, address: Address) -> Sector:
+        return Sector.from_parts(self.charges.basis(address.total), self.eigenvalues(address.character))
+
+    def eigenvalues(self, character: Character) -> dict[Symmetry, complex]:
+        """The `symmetries` of a sector."""
+        if (key := character.tobytes()) not in self._eigenvalues:
+            elements = self.table.generators(character != OUTSIDE, self._abelian)
+            self._eigenvalues[key] = {
+                self.table.symmetry(g): root_of_unity(int(character[g]), len(self.table)) for g in elements
+            }
+        return dict(self._eigenvalues[key])
+
+    def momentum(self, character: Character) -> tuple[int, ...] | None:
+        """The arguments of `lattice.momentum`."""
+        return None if self.lattice is None else self._momenta[tuple(character[self._abelian].tolist())]
+
+    def has_real_matrix(self, address: Address) -> bool:
+        phases = address.character[address.character != OUTSIDE]
+        return self.is_real and not (2 * phases % len(self.table)).any()
+
+    def stepped(self, address: Address, steps: int) -> Address:
+        """Where so many steps of S⁺, or of S⁻ if they are negative, lead. The flip does not survive them."""
+        if not steps:
+            return address
+        total = self.charges.at_projection(address.total, self.charges.projection(address.total) + steps)
+        return Address(total, np.where(self.table.flips, OUTSIDE, address.character))
+
+    def _blocks(self, totals: list[Charge]) -> Iterator[Block]:
+        covered = set()
+        for total in totals:
+            if total in covered:
+                continue
+            image = self.symmetries.flipped_totals.get(total) if len(totals) > 1 or len(self.table) > 1 else None
+            # The states of one spin are counted through S⁺, which has no eigenvalue of the flip.
+            families = self._split(with_flips=image == total and self.charges.spin is None)
+            blocks = [self._block([Address(total, character) for character in family]) for family in families]
+            if sum(block.dimension * len(block.copies) for block in blocks) != self.charges.basis(total).dimension:
+                raise AssertionError("The symmetric sectors do not add up to their charge sector. This is a bug.")
+            if image != total and image in self.charges.stands_for and (flip := self._flipping) is not None:
+                covered.add(image)
+                for block in blocks:
+                    block.copies.extend([Address(image, moved(self.table, c, flip)) for _, c in block.copies])
+            yield from blocks
+
+    def _block(self, copies: list[Address]) -> Block:
+        dimension = self._dimension(copies[0])
+        higher_spins = 0 if self.charges.spin is None else self._dimension(self.stepped(copies[0], 1))
+        return Block(copies, dimension, dimension - higher_spins)
+
+    def _dimension(self, address: Address) -> int:
+        return symmetric_dimension(self.charges.basis(address.total), as_group(self.table, address.character))
+
+    def _split(self, with_flips: bool) -> list[list[Character]]:
+        if with_flips not in self._families:
+            self._families[with_flips] = split(self.table, self._abelian, ~self.table.flips | with_flips, self.is_real)
+        return self._families[with_flips]
+
+    @cached_property
+    def _flipping(self) -> int | None:
+        """An element that flips the spins, and maps the labelled sectors onto each other."""
+        if len(self.table) == 1:
+            return 0  # Charges alone need only know that there is one.
+        subgroup = self.table.span(self._abelian)
+        flipping = (int(g) for g in self.table.plainest_first if self.table.flips[g])
+        return next(
+            (g for g in flipping if subgroup[self.table.conjugate(np.array(self._abelian, int), g)].all()), None
+        )
+
+    @cached_property
+    def _momenta(self) -> dict[tuple[int, ...], tuple[int, ...]]:
+        assert self.lattice is not None
+        turn, momenta = len(self.table), {}
+        for label in self.lattice.momenta:
+            angles = np.angle([self.lattice.momentum(*label)[translation] for translation in self.translations])
+            momenta[tuple(round(angle / (2 * np.pi) * turn) % turn for angle in angles)] = label
+        return momenta

@@ -1,0 +1,97 @@
+"""Generators of the site permutations, with or without the spin flip, that leave an operator as it is.
+
+The group is never listed. Sites are pinned one by one until no symmetry is left, and then released in turn. Each
+release asks the graph library for a few permutations that move the released site.
+"""
+
+import itertools
+import operator
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from kronket.algebra.operator import Operator, terms_of
+from kronket.lattices.symmetry import Permutation, SpinFlip, Symmetry
+from kronket.sectors.covariance import element_of, transformed_terms, violation
+from kronket.sectors.detection.pattern import Pattern, patterns
+
+_MOST_STATES = 50_000  # Of one search in the graph. Giving up loses a symmetry, and with it only speed.
+_MOST_GUESSES = 500
+
+
+def is_symmetry(hamiltonian: Operator, symmetry: Symmetry) -> bool:
+    sites = hamiltonian.space.sites
+    images, flips = element_of(symmetry, len(sites))
+    keeps_kinds = all(site == sites[image] for site, image in zip(sites, images, strict=True))
+    return keeps_kinds and violation(hamiltonian, (images, flips)) is None
+
+
+def find_generators(hamiltonian: Operator, with_flip: bool) -> tuple[list[Symmetry], int]:
+    """Symmetries U with U·H·U† = H, each checked on H itself, and the order of the group that they generate."""
+    variants = [list(terms_of(hamiltonian).items())]
+    flipping: Symmetry | None = SpinFlip() if with_flip and is_symmetry(hamiltonian, SpinFlip()) else None
+    if with_flip and not flipping:
+        variants.append(list(transformed_terms(hamiltonian, element_of(SpinFlip(), len(hamiltonian.space)))))
+    pattern, *flipped = patterns(hamiltonian.space, variants)
+    generators, order = _permutations(hamiltonian, pattern)
+    if flipped and (guess := _isomorphism(flipped[0], [], pattern, [])):
+        flipping = guess * SpinFlip() if is_symmetry(hamiltonian, guess * SpinFlip()) else None
+    return ([*generators, flipping], 2 * order) if flipping else (generators, order)
+
+
+def _permutations(hamiltonian: Operator, pattern: Pattern) -> tuple[list[Symmetry], int]:
+    cells: list[list[int]] = []
+    while cell := _largest_cell(pattern.refined([cell[0] for cell in cells])):
+        cells.append(cell)
+    generators: list[Symmetry] = []
+    order = 1
+    while cells:
+        site, *others = cells.pop()
+        pinned = [cell[0] for cell in cells]
+        reached, excluded = {site}, set[int]()
+        for other in others:
+            if other in reached or other in excluded:
+                continue
+            guess = _isomorphism(pattern, [*pinned, site], pattern, [*pinned, other])
+            if guess and is_symmetry(hamiltonian, guess):
+                generators.append(guess)
+                reached = _orbit(site, generators)
+            else:
+                excluded |= _orbit(other, generators)
+        order *= len(reached)
+    return generators, order
+
+
+def _largest_cell(colours: np.ndarray) -> list[int]:
+    """The most sites that share a colour, or none if no two do."""
+    colour, count = Counter(colours.tolist()).most_common(1)[0]
+    return np.flatnonzero(colours == np.uint64(colour)).tolist() if count > 1 else []
+
+
+def _orbit(site: int, generators: list[Symmetry]) -> set[int]:
+    orbit, newest = {site}, {site}
+    while newest := {g.images[member] for g in generators if g.images for member in newest} - orbit:
+        orbit |= newest
+    return orbit
+
+
+def _isomorphism(source: Pattern, pinned: list[int], target: Pattern, images: list[int]) -> Permutation | None:
+    """A permutation that turns one pattern into the other, and takes the pinned sites to `images`."""
+    import rustworkx
+
+    colours = source.refined(pinned), target.refined(images)
+    if not np.array_equal(*map(np.sort, colours)):
+        return None
+    graphs: list[Any] = [rustworkx.PyDiGraph(), rustworkx.PyDiGraph()]
+    for graph, pattern, own in zip(graphs, (source, target), colours, strict=True):
+        graph.add_nodes_from(own.tolist())
+        graph.add_edges_from(pattern.pair_colours())
+    sites = range(len(colours[0]))
+    wanted = target.digest(sites)
+    mappings = rustworkx.digraph_vf2_mapping(
+        graphs[0], graphs[1], operator.eq, operator.eq, id_order=False, call_limit=_MOST_STATES
+    )
+    # The graph knows only pairs of sites, so terms on three or more may still refute a guess.
+    guesses = ([mapping[site] for site in sites] for mapping in itertools.islice(mappings, _MOST_GUESSES))
+    return next((Permutation(guess) for guess in guesses if source.digest(guess) == wanted), None)
