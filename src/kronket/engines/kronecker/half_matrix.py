@@ -143,7 +143,11 @@ def _fill(
     )
     count = 0
     for row in range(len(rows.node)):
-        _follow_path(half, rows.node[row], rows.path[row], state, fermions, node, offset, changed)
+        shared = half.first
+        if row and rows.node[row] == rows.node[row - 1] and rows.path[row] >= rows.path[row - 1]:
+            shared = _shared_sites(half, rows.path[row], node, offset)
+        node[half.first] = rows.node[row]
+        _follow_path(half, shared, rows.path[row], state, fermions, node, offset, changed)
         for member in range(rows.group_count):
             group = rows.first_group[row] + member
             diagonal = 0j
@@ -195,9 +199,19 @@ def _next_open(half: Half, term: int, stop: int, state: np.ndarray) -> int:
 
 
 @inner_loop
+def _shared_sites(half: Half, index: int, node: np.ndarray, offset: np.ndarray) -> int:
+    """The first site at which a later path parts from the one in `node` and `offset`, by bisection."""
+    low, high = half.first, half.stop
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if index - offset[middle] < half.target.size[node[middle]] else (low, middle)
+    return low
+
+
+@inner_loop
 def _follow_path(
     half: Half,
-    start: int,
+    shared: int,
     index: int,
     state: np.ndarray,
     fermions: np.ndarray,
@@ -205,17 +219,20 @@ def _follow_path(
     offset: np.ndarray,
     copy: np.ndarray,
 ) -> None:
-    """A path's local states and, before each site, its fermions, node and partial index."""
+    """A path's local states and, before each site, its fermions, node and partial index, from site `shared` on."""
     child, skipped, _ = half.target
-    node[half.first], offset[half.first], fermions[half.first] = start, 0, 0
-    for site in range(half.first, half.stop):
+    width = child.shape[1]
+    here, passed, odd = node[shared], offset[shared], fermions[shared]
+    for site in range(shared, half.stop):
         local = 0
-        for other in range(1, child.shape[1]):
-            local += offset[site] + skipped[node[site], other] <= index
+        # In a dilute sector the branch is predictable, so the next site need not wait for this comparison.
+        while local + 1 < width and passed + at(skipped, here * width + local + 1) <= index:
+            local += 1
+        passed += at(skipped, here * width + local)
+        here = at(child, here * width + local)
+        odd += half.parity[site, local]
         state[site] = copy[site] = local
-        node[site + 1] = child[node[site], local]
-        offset[site + 1] = offset[site] + skipped[node[site], local]
-        fermions[site + 1] = fermions[site] + half.parity[site, local]
+        node[site + 1], offset[site + 1], fermions[site + 1] = here, passed, odd
 
 
 @inner_loop
@@ -230,8 +247,9 @@ def _source_path(
     for site in range(first, half.stop):
         if half.same_basis and site >= high and here == node[site]:
             return index + offset[half.stop] - offset[site]
-        index += skipped[here, state[site]]
-        here = child[here, state[site]]
+        edge = here * child.shape[1] + at(state, site)
+        index += at(skipped, edge)
+        here = at(child, edge)
         if here < 0:
             return -1
     return index
