@@ -71,13 +71,13 @@ def memory() -> None:
 
 
 def planned_traffic(n: int, ranks: int) -> float:
-    """The vectors that a product exchanges, from the plans of up to 32 of the ranks."""
+    """The vectors that a product exchanges, from the plans of up to 24 of the ranks."""
     H, sector = CASES["ring"].kronket(n)
     basis, terms = sector.charge_basis, kk.linear_operator(H, sector).terms
     cut = shared_cut(basis, ranks)
     bounds, starts = row_bounds(basis, cut, ranks), rows_of(basis, cut)[1]
     received = held = 0
-    for rank in np.random.default_rng(0).permutation(ranks)[:32].tolist():
+    for rank in np.random.default_rng(0).permutation(ranks)[:24].tolist():
         rows = slice(*np.searchsorted(starts, bounds[rank : rank + 2]).tolist())
         _, pieces = split_factors(factorize(terms, basis, basis, cut, rows), starts, bounds, rank)
         received += sum(int(np.diff(piece.runs).sum()) for piece in pieces)
@@ -89,7 +89,7 @@ def projection() -> None:
     """The traffic in vectors depends on the number of ranks, and hardly on that of the spins."""
     print_header("Ranks", "Vectors exchanged, ring 26", "Ring 30")
     vectors = {}
-    for ranks in (2, 4, 8, 128, 512, 2048, 8192, 32768):
+    for ranks in (2, 8, 128, 512, 2048, 8192, 32768):
         vectors[ranks] = planned_traffic(30, ranks)
         print_row([ranks, planned_traffic(26, ranks), vectors[ranks]])
     print_header("Spins", "Dimension", "Ranks", "Two vectors", "On each rank", "Exchanged per product", "By each rank")

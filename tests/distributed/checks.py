@@ -1,10 +1,11 @@
 """Checks that every rank runs. Each compares spread vectors with whole ones, and is named once it has passed."""
 
+import io
 import math
 import os
 import pickle
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from unittest import mock
 
@@ -17,7 +18,6 @@ from numpy.testing import assert_allclose
 import kronket as kk
 from kronket.distributed import RankCheckpoint, distribute, gather, orbit_map, orbit_share, pieces, ranks
 from kronket.errors import FileFormatError, InputError, InputTypeError, TooLargeError
-from kronket.krylov.propagation import evolve_real_time
 from kronket.runtime.memory import available_memory
 
 RING_12 = -5.387390917445
@@ -155,13 +155,20 @@ def check_overlaps_between_unrelated_symmetries():
 
 
 def check_time_evolution():
-    H, _, sector = ring(8)
-    neel = kk.distributed.product_state(H.space, [0, 1] * 4)
-    start = kk.product_state(H.space, [0, 1] * 4).amplitudes
+    H, s, sector = ring(6)
+    neel = kk.distributed.product_state(H.space, [0, 1] * 3)
+    start = kk.product_state(H.space, [0, 1] * 3)
     assert neel.sector == distribute(sector) != sector
-    (later,) = evolve_real_time(kk.linear_operator(H, neel.sector), neel.amplitudes, [1.5])
-    exact = scipy.linalg.expm(-1.5j * kk.matrix(H, sector).to_dense()) @ start
-    assert_allclose(later, own(exact, neel.sector), atol=1e-9)
+    for operator, t in (H, 1.5), (H, -0.5j), (H + s.Sx(0), 1.5):
+        exact = scipy.linalg.expm(-1j * t * kk.matrix(operator).to_dense()) @ start.to_full()
+        assert_allclose(gather(kk.evolve(operator, neel, t)).to_full(), exact, atol=1e-9)
+    driven = [(1, H), (np.cos, s.Sz(0))]
+    later, serial = kk.evolve(driven, neel, 0.1), kk.evolve(driven, start, 0.1)
+    assert_allclose(later.amplitudes, own(serial.amplitudes, later.sector), atol=1e-7)
+    spins = [s.Sz(0), s.Sz(3), s.Sx(5)]
+    assert_allclose(kk.expect(spins, later), kk.expect(spins, serial), atol=1e-7)
+    assert_allclose(kk.correlation_matrix(spins, spins, later), kk.correlation_matrix(spins, spins, serial), atol=1e-7)
+    assert kk.variance(H, neel) == pytest.approx(1.5)
 
 
 def check_more_ranks_than_rows():
@@ -207,6 +214,7 @@ def check_what_needs_whole_vectors_is_refused():
         lambda: kk.lanczos(A + A),
         lambda: A @ A,
         lambda: pickle.dumps(state),
+        lambda: kk.save(Path(sys.argv[1]) / "state.h5", state),
     ]:
         with pytest.raises(InputError, match="gather"):
             job()
@@ -214,6 +222,8 @@ def check_what_needs_whole_vectors_is_refused():
         state.overlap(local)
     with pytest.raises(InputError, match="This rank holds"):
         A @ np.ones(21)
+    with pytest.raises(InputError, match="multiply_add"):
+        A.multiply_add(np.ones(21), np.ones(21))
     with pytest.raises(InputTypeError, match="communicator"):
         distribute(whole, 2)
     with pytest.raises(TooLargeError, match="needs"):
@@ -241,6 +251,13 @@ def check_a_communicator_of_some_ranks():
 def check_ranks_share_the_machine():
     assert kk.thread_count() == max(1, len(os.sched_getaffinity(0)) // world().size)
     assert world().allreduce(available_memory()) <= os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def check_the_example_of_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "mpi.md").read_text("utf-8")
+    with redirect_stdout(io.StringIO()) as output:
+        exec(page.split("```py\n")[1].split("```")[0], {})
+    assert output.getvalue().startswith("-5.387390917") == (world().rank == 0)
 
 
 class Killed(Exception):

@@ -80,7 +80,7 @@ def _distinct(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @inner_loop
-def _hash(words: np.ndarray, item: int) -> int:
+def _hash(words: np.ndarray, item: int) -> np.int64:
     mixed = np.uint64(0)
     for word in range(item * words.shape[1], (item + 1) * words.shape[1]):
         mixed ^= at(words, word)

@@ -15,7 +15,7 @@ _STAMP = "rank_stamp"
 
 
 class RankCheckpoint:
-    """A checkpoint over ranks, from one that serves a single process: `RankCheckpoint(kronket.io.Checkpoint, path)`.
+    """A checkpoint over ranks, from one that serves a single process: `RankCheckpoint(kronket.Checkpoint, path)`.
 
     Rank r writes to `open_file("path.r.a")` and `open_file("path.r.b")` in turn. So wherever a kill falls among the
     ranks' writes, there is a state that all of them have.

@@ -74,6 +74,7 @@ def _end_all(ranks: Ranks, error: BaseException | None) -> int:
             _tell(ranks, error)
         # MPI cannot finalize with messages under way, or without the ranks of other communicators.
         if isinstance(error, KeyboardInterrupt) or (status and ranks.size < mpi().COMM_WORLD.size):
+            time.sleep(0 if culprit == ranks.rank else _PATIENCE_SECONDS)  # Each abort prints a line.
             _abort(status)
         return status
     assert error is not None

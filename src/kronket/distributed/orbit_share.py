@@ -40,9 +40,9 @@ class OrbitShare(OrbitBasis):
     @cached_property
     def first_codes(self) -> np.ndarray:
         """Rank r + 1 owns the codes from first_codes[r] on. Ranks beyond the last that has states are left out."""
-        firsts, following = self.shares.ranks.everyones(self.codes[:1].tolist()), []
-        for rank in reversed(range(len(firsts))):
-            following = firsts[rank] = firsts[rank] or following
+        firsts = self.shares.ranks.everyones(self.codes[:1].tolist())
+        for rank in reversed(range(len(firsts) - 1)):
+            firsts[rank] = firsts[rank] or firsts[rank + 1]
         codes = [first[0] for first in firsts if first]
         # The first rank that has states also answers for the codes below its own.
         return np.array([0 if code == codes[0] else code for code in codes[1:]], np.uint64)

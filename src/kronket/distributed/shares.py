@@ -1,6 +1,5 @@
 """Which entries of a vector each rank holds: one consecutive share, in the order of the ranks."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -51,7 +50,7 @@ def shared_cut(basis: ChargeBasis, shares: int) -> int:
     cut = choose_cut(basis)
     if shares == 1:
         return cut
-    most_rows = len(basis.prefix_ends(cut)) * min(math.sqrt(shares), _MOST_ROW_GROWTH)
+    most_rows = len(basis.prefix_ends(cut)) * min(shares, _MOST_ROW_GROWTH)
     while cut < len(basis.space):
         kinds = basis.prefix_ends(cut)
         is_balanced = int(basis.paths.size[kinds].max()) * _LEAST_ROWS_IN_A_SHARE * shares <= basis.dimension

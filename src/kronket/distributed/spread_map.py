@@ -32,6 +32,7 @@ class SpreadMap(SectorMap):
         return self.source.layout
 
     def multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float = 1.0, beta: float = 0.0) -> float:
+        self._require_fitting(x, y)
         if 0 in self.shape:
             scale(y, beta)
             return 0.0
@@ -42,6 +43,16 @@ class SpreadMap(SectorMap):
     def _multiply_add(self, x: np.ndarray, y: np.ndarray, alpha: float, beta: float, overlap: bool) -> float:
         """Set y ← αAx + βy. Return this rank's part of Re⟨x, y⟩ if `overlap` asks for it."""
         raise NotImplementedError
+
+    def _require_fitting(self, x: np.ndarray, y: np.ndarray) -> None:
+        """The kernels check no bounds, so a wrong vector would crash the interpreter."""
+        sizes = self.source.layout.local_size, self.target.layout.local_size
+        are_shares = (*x.shape, *y.shape) == sizes and x.flags.c_contiguous and y.flags.c_contiguous
+        if not are_shares or x.dtype != y.dtype or x.dtype not in (self.dtype, complex):
+            raise InputError(
+                f"On this rank, multiply_add of {self} takes contiguous vectors of the lengths {sizes} and of one "
+                f"dtype, not x of {x.shape} {x.dtype} and y of {y.shape} {y.dtype}."
+            )
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or np.isscalar(x):

@@ -1,6 +1,6 @@
 """Spread sectors and states over ranks, and bring them together again."""
 
-from typing import Any, TypeVar
+from typing import Any, overload
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from kronket.physics.state import State, basis_state, product_sector
 from kronket.runtime.memory import require_memory
 from kronket.sectors.sector import Sector
 
-Spreadable = TypeVar("Spreadable", Sector, State)
 
-
-def distribute(value: Spreadable, comm: Any = None) -> Spreadable:
+@overload
+def distribute(value: Sector, comm: Any = None) -> Sector: ...
+@overload
+def distribute(value: State, comm: Any = None) -> State: ...
+def distribute(value: Sector | State, comm: Any = None) -> Sector | State:
     """The same sector, with its vectors spread over the ranks of `comm`: by default, over all of the job's.
 
     Given a state that every rank holds whole, it returns that state with only this rank's share.
@@ -43,7 +45,11 @@ def distribute(value: Spreadable, comm: Any = None) -> Spreadable:
     return DistributedSector(value, ranks)
 
 
-def gather(value: Spreadable) -> Spreadable:
+@overload
+def gather(value: Sector) -> Sector: ...
+@overload
+def gather(value: State) -> State: ...
+def gather(value: Sector | State) -> Sector | State:
     """The inverse of `distribute`: the whole state on every rank, or the sector as it was."""
     sector = value.sector if isinstance(value, State) else _require_sector(value, "gather")
     if not isinstance(sector, DistributedSector):
