@@ -4,8 +4,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import kronket as kk
-from kronket.physics.entanglement import entanglement_entropy, schmidt_spectrum
-from kronket.physics.mps import MPS
 
 SMALL = {"length": 8}
 
@@ -17,12 +15,14 @@ def main(length: int = 20) -> None:
     ground = kk.ground_state(H, kk.Sector(space, Sz=0))
 
     cuts = np.arange(1, length)
-    von_neumann, renyi = ([entanglement_entropy(ground.state, range(cut), order) for cut in cuts] for order in (1, 2))
+    von_neumann, renyi = (
+        [kk.entanglement_entropy(ground.state, range(cut), order) for cut in cuts] for order in (1, 2)
+    )
     chords = np.log(length / np.pi * np.sin(np.pi * cuts / length))
     slope, offset = np.polyfit(chords[1:-1], von_neumann[1:-1], 1)
     print(f"The fit S = (c/3)·ln(chord) + constant gives c = {3 * slope:.3f}")
     for rank in (8, 32, 128):
-        mps = MPS.from_state(ground.state, max_rank=rank)
+        mps = kk.MPS.from_state(ground.state, max_rank=rank)
         print(f"Rank {rank:3}: error {mps.truncation_error:.1e}, energy higher by {mps.expect(H) - ground.energy:.1e}")
 
     figure, (profile, levels) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
@@ -32,7 +32,7 @@ def main(length: int = 20) -> None:
     profile.set(xlabel="sites in the subsystem", ylabel="entropy", title=f"Heisenberg ring of {length}")
     profile.xaxis.get_major_locator().set_params(integer=True)
     profile.legend()
-    values, charges = schmidt_spectrum(ground.state, range(length // 2))
+    values, charges = kk.schmidt_spectrum(ground.state, range(length // 2))
     shown = values > 1e-3
     levels.plot(charges["Sz"][shown], -2 * np.log(values[shown]), "_", markersize=24)
     levels.set(xlabel="Sz of the half", ylabel="-ln(Schmidt weight)", title="Entanglement spectrum")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from kronket.tensors import Charges, Tensor, arrays, contract, svd
+from kronket import Charges, Tensor, contract, svd
+from kronket.tensors import arrays
 
 SMALL = {"dimension": 10}
 
@@ -25,7 +26,7 @@ def main(dimension: int = 200) -> None:
         print("  split again:", fused.split("rest").split("spins").legs)
         print("  as a matrix:", type(T.to_matrix(["t", "left"])).__name__)
         U, S, Vh, error = svd(T, ["left", "s"], max_rank=dimension)
-        distance = (T - contract(U.scaled("bond", S), Vh)).norm()
+        distance = (T - contract(U, S, Vh)).norm()
         print(f"  cut to rank {len(S)}: the reported error is {error:.6f}, and the measured one {distance:.6f}")
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kronket.errors import InputError, TooLargeError
+from kronket.errors import InputError, KronketError, TooLargeError
 from kronket.runtime.memory import set_memory_limit
 from kronket.tensors import arrays
 
@@ -86,3 +87,9 @@ def test_a_copy_that_does_not_fit():
     set_memory_limit(1000)
     with pytest.raises(TooLargeError):
         arrays.permute(np.zeros((100, 100)), (1, 0))
+
+
+@pytest.mark.parametrize("values", [[[1, 2], [3]], scipy.sparse.eye_array(2)])
+def test_what_is_not_a_dense_array_is_refused(values):
+    with pytest.raises(KronketError, match=r"not an? (dense )?array"):
+        arrays.to_matrix(values, [])

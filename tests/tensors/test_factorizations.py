@@ -205,3 +205,20 @@ def test_refusals():
     array[0, 0] = np.nan
     with pytest.raises(InputError, match="NaN"):
         svd(T, "i")
+
+
+@all_storages
+@given(makers(), row_choices)
+def test_the_results_of_svd_contract_as_they_are(storage, maker, rows):
+    T, array = maker.tensor("abcd", storage)
+    U, S, Vh, _ = svd(T, rows)
+    assert_close(contract(U, S, Vh).permute(*T.legs), array)
+    assert_close(contract(Vh, np.sqrt(S), np.sqrt(S), U).permute(*T.legs), array)
+
+
+def test_weights_need_one_leg_to_stand_on():
+    T = Tensor(np.eye(2), ["i", "j"])
+    U, S, Vh, _ = svd(T, "i")
+    for operands in [(U, S), (S, Vh), (T, S, T)]:
+        with pytest.raises(InputError, match="exactly one leg"):
+            contract(*operands)

@@ -194,3 +194,32 @@ def test_charges_must_agree_in_sums_and_splits():
     T, _ = Maker(0).tensor("x", "blocks", {"x": Charges([1, 0, 0, -1])})
     with pytest.raises(InputError, match="'x' has the charge 1 at index 0"):
         T.split("x", a=SPIN, b=SPIN.dual())
+
+
+@all_storages
+@given(makers(), orders, st.permutations("xy"))
+def test_split_is_the_exact_inverse_of_fuse(storage, maker, order, sequence):
+    T, array = maker.tensor("abcd", storage)
+    side_by_side = T.fuse(x=order[:2]).fuse(y=order[2:])
+    for back in [
+        T.fuse(x=order[:3]).split("x"),
+        T.fuse(x=order[:2]).fuse(y=(order[2], "x")).split("y").split("x"),
+        side_by_side.split(sequence[0]).split(sequence[1]),
+        (2 * side_by_side.conj()).conj().rename(x="z").split("z").split("y") / 2,
+    ]:
+        assert back.legs == T.legs and back.charges == T.charges and np.array_equal(back.to_dense(), array)
+
+
+def test_after_a_permutation_the_parts_take_the_place_of_their_leg():
+    array = np.arange(24.0).reshape(2, 3, 4)
+    fused = Tensor(array, ["a", "b", "c"]).fuse(x=("c", "a"))
+    assert np.array_equal(fused.permute("b", "x").split("x").to_dense(), array.transpose(1, 2, 0))
+    assert fused.permute("x", "b").split("x").legs == ("c", "a", "b")
+    assert fused.split("b", p=3, q=1).split("x").legs == ("a", "p", "q", "c")
+
+
+def test_the_order_of_a_set_never_matters():
+    with pytest.raises(KronketError, match="A set has no order"):
+        Tensor(np.ones((2, 2)), {"a", "b"})
+    array = np.arange(256.0).reshape([2] * 8)
+    assert np.array_equal(Tensor(array, list("abcdefgh")).to_matrix(set("abcdefg")), array.reshape(128, 2))

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from kronket.errors import InputError, OutOfRangeError
+from kronket.errors import InputError, InputTypeError, OutOfRangeError
 from kronket.runtime.checks import whole_number
 from kronket.tensors.transposition import merged_axes, row_major
 
 
 def permute(array: Any, axes: Iterable[int]) -> np.ndarray:
     """`permute(a, axes) == a.transpose(axes)`, in row-major order. It is a copy unless the entries lie so already."""
-    array = np.asarray(array)
+    array = _bare(array)
     order = _axis_numbers(axes, array.ndim)
     if missing := _others(order, array.ndim):
         raise InputError(f"A permutation lists every axis, and axis {missing[0]} is missing from {order}.")
@@ -22,7 +22,7 @@ def permute(array: Any, axes: Iterable[int]) -> np.ndarray:
 
 def fuse(array: Any, axes: Iterable[int]) -> np.ndarray:
     """Merge `axes` into one, which stands where the lowest of them stood. The last of them runs fastest."""
-    array = np.asarray(array)
+    array = _bare(array)
     if not (group := _axis_numbers(axes, array.ndim)):
         raise InputError("Give at least one axis to fuse.")
     others, position = _others(group, array.ndim), min(group)
@@ -32,7 +32,7 @@ def fuse(array: Any, axes: Iterable[int]) -> np.ndarray:
 
 def split(array: Any, axis: int, dimensions: Iterable[int]) -> np.ndarray:
     """Replace `axis` by several with these dimensions, which undoes `fuse`. The result is always a view."""
-    array = np.asarray(array)
+    array = _bare(array)
     (axis,) = _axis_numbers([axis], array.ndim)
     parts = _dimensions(dimensions)
     if math.prod(parts) != array.shape[axis]:
@@ -42,14 +42,14 @@ def split(array: Any, axis: int, dimensions: Iterable[int]) -> np.ndarray:
 
 def to_matrix(array: Any, rows: Iterable[int] | int) -> np.ndarray:
     """The matrix whose row index runs over the axes `rows`, in that order, and whose column index over the others."""
-    array = np.asarray(array)
+    array = _bare(array)
     order = _axis_numbers(rows, array.ndim)
     return grouped(array.transpose(order + _others(order, array.ndim)), [len(order), array.ndim - len(order)])
 
 
 def from_matrix(matrix: Any, rows: Iterable[int] | int, shape: Iterable[int]) -> np.ndarray:
     """`from_matrix(to_matrix(a, rows), rows, a.shape) == a`. The result is always a view."""
-    matrix, sizes = np.asarray(matrix), _dimensions(shape)
+    matrix, sizes = _bare(matrix), _dimensions(shape)
     order = _axis_numbers(rows, len(sizes))
     columns = _others(order, len(sizes))
     expected = tuple(math.prod(sizes[axis] for axis in axes) for axes in (order, columns))
@@ -69,6 +69,15 @@ def grouped(array: np.ndarray, counts: Sequence[int]) -> np.ndarray:
         shape.append(math.prod(sizes))
         start += count
     return (array if is_view else row_major(array)).reshape(shape)
+
+
+def _bare(values: Any) -> np.ndarray:
+    if hasattr(values, "nnz") or hasattr(values, "matvec"):
+        raise InputTypeError(f"A {type(values).__name__} is not a dense array. Reshape it as a Tensor(array, legs).")
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"This is not an array: {error}") from None
 
 
 def _axis_numbers(axes: Iterable[int] | int, count: int) -> list[int]:

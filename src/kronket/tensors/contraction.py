@@ -2,7 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from kronket.errors import InputError
 from kronket.runtime.memory import require_memory
@@ -17,13 +21,15 @@ Network = tuple[tuple[tuple[str, ...], tuple[int, ...]], ...]
 """The names and the shape of each tensor."""
 
 
-def contract(*tensors: Tensor) -> Tensor:
+def contract(*tensors: Tensor | np.ndarray) -> Tensor:
     """The product of the tensors, summed over every leg whose name two of them share.
 
     The other legs stay, in the order in which they first appear. With no shared name it is the outer product. Tensors
     of one storage give that storage. A mix is dense if any of them is, and otherwise sparse.
+
+    A flat array between two tensors is a diagonal matrix on the one leg that they share, as in `contract(U, S, Vh)`.
     """
-    frames = [frame_of(tensor) for tensor in tensors]
+    frames = _frames(tensors)
     if not frames:
         raise InputError("contract needs at least one tensor.")
     if len(frames) == 2:
@@ -38,6 +44,24 @@ def contract(*tensors: Tensor) -> Tensor:
             first = _pair(other, first)
         frames.append(first)
     return tensor_of(frames[0].permuted(names))
+
+
+def _frames(operands: Sequence[Any]) -> list[Frame]:
+    """The tensors, with each array of weights taken into the one before it."""
+    frames: list[Frame] = []
+    for position, operand in enumerate(operands):
+        if not isinstance(operand, np.ndarray) or operand.ndim != 1:
+            frames.append(frame_of(operand))
+            continue
+        after = next((other for other in operands[position:] if isinstance(other, Tensor)), None)
+        shared = [name for name in frames[-1].names if name in after.legs] if frames and after is not None else []
+        if len(shared) != 1:
+            raise InputError(
+                "An array of weights must stand between two tensors that share exactly one leg, as in "
+                "contract(U, S, Vh). To weigh a leg of one tensor, use U.scaled('bond', S)."
+            )
+        frames[-1] = frame_of(tensor_of(frames[-1]).scaled(shared[0], operand))
+    return frames
 
 
 @lru_cache(maxsize=1024)

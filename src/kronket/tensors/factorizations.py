@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kronket.errors import InputError, NotHermitianError
+from kronket.linalg.drivers import length
 from kronket.runtime.memory import require_memory
 from kronket.tensors.blocks.storage import BlockStorage
 from kronket.tensors.blockwise import map_blocks
@@ -21,7 +22,6 @@ from kronket.tensors.legs import Frame, Leg, fused_leg, leg_names
 from kronket.tensors.matrix_factors import (
     as_array,
     factorization_cost,
-    frobenius_norm,
     hermitian_eigenpairs,
     positive_qr,
     thin_svd,
@@ -88,7 +88,7 @@ def svd(
     keep_multiplets: bool = False,
     bond: str | None = None,
 ) -> SVD:
-    """‖T - contract(U.scaled(bond, S), Vh)‖ = truncation_error, where U†U = Vh·Vh† = 1 and the array S descends.
+    """‖T - contract(U, S, Vh)‖ = truncation_error, where U†U = Vh·Vh† = 1 and the array S descends.
 
     All blocks are truncated together, by the strictest of these rules:
 
@@ -112,7 +112,7 @@ def svd(
     lefts = [part.u[:, :rank] for part, rank in zip(parts, ranks, strict=True)]
     rights = [part.vh[:rank] for part, rank in zip(parts, ranks, strict=True)]
     U, Vh = cut.factors(lefts, rights, owners[kept])
-    return SVD(U, values[kept], Vh, math.hypot(frobenius_norm(values[dropped]), unlisted))
+    return SVD(U, values[kept], Vh, math.hypot(length(values[dropped]), unlisted))
 
 
 def eigh(
@@ -137,7 +137,7 @@ def eigh(
 
     def eigenpairs(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
         array = as_array(matrix)
-        if (defect := frobenius_norm(array - array.conj().T)) > tolerance:
+        if (defect := length(array - array.conj().T)) > tolerance:
             raise NotHermitianError(
                 f"The legs {cut.frame.names[: cut.count]} against {cut.frame.names[cut.count :]} do not make a "
                 f"Hermitian matrix: ‖T - T†‖ is at least {defect / tensor.norm():.2g}·‖T‖. Check their order."
@@ -151,7 +151,7 @@ def eigh(
     is_kept[order[: rule.rank(abs(values)[order])]] = True
     vectors = [vectors[:, is_kept[owners == matrix]] for matrix, (_, vectors) in enumerate(parts)]
     ascending = np.flatnonzero(is_kept)[np.argsort(values[is_kept], kind="stable")]
-    return Eigh(values[ascending], cut.left(vectors, owners[ascending]), frobenius_norm(values[~is_kept]))
+    return Eigh(values[ascending], cut.left(vectors, owners[ascending]), length(values[~is_kept]))
 
 
 def polar(tensor: Tensor, rows: Names, *, bond: str | None = None) -> Polar:

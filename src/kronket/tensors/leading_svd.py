@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from kronket.linalg.drivers import length
 from kronket.runtime.memory import require_memory
-from kronket.tensors.matrix_factors import as_array, frobenius_norm, thin_svd
+from kronket.tensors.matrix_factors import as_array, thin_svd
 
 _SMALLEST_MATRIX = 256
 _SPARE_COLUMNS = 4
@@ -53,7 +54,7 @@ def _widest_basis(matrix: Any) -> int:
 
 
 def _iterate(matrix: Any, count: int) -> Triplets | None:
-    norm = frobenius_norm(matrix if isinstance(matrix, np.ndarray) else matrix.data)
+    norm = length(matrix if isinstance(matrix, np.ndarray) else matrix.data)
     (height, width), block = matrix.shape, count + _SPARE_COLUMNS
     random = np.random.default_rng(0)
     # The bases are kept as rows, which makes the products with them contiguous. `projected` is U†AV.
@@ -86,7 +87,7 @@ def _through_gram_matrix(array: np.ndarray, count: int) -> Triplets | None:
     if array.shape[0] < array.shape[1]:
         found = _through_gram_matrix(array.T, count)
         return found and Triplets(found.vh.T, found.s, found.u.T, found.rest)
-    norm, size = frobenius_norm(array), array.shape[1]
+    norm, size = length(array), array.shape[1]
     unit = array / (norm or 1)
     adjoint = unit.conj().T if unit.dtype.kind == "c" else unit.T
     try:
@@ -119,8 +120,8 @@ def _remainder(matrix: Any, norm: float, left: np.ndarray, right: np.ndarray) ->
     """‖matrix - left·right‖. Pythagoras would lose the digits of a small one."""
     if not norm:
         return 0.0
-    if (weight := 1 - (frobenius_norm(left) / norm) ** 2) > 1e-3:
+    if (weight := 1 - (length(left) / norm) ** 2) > 1e-3:
         return norm * math.sqrt(weight)
     step = max(1, _ENTRIES_AT_ONCE // matrix.shape[1])
     strips = (slice(start, start + step) for start in range(0, matrix.shape[0], step))
-    return math.hypot(*(frobenius_norm(np.asarray(matrix[strip] - left[strip] @ right)) for strip in strips))
+    return math.hypot(*(length(np.asarray(matrix[strip] - left[strip] @ right)) for strip in strips))

@@ -24,10 +24,13 @@ class Leg(NamedTuple):
 
 
 class Frame:
-    """A storage, and the legs that cover its axes in order."""
+    """A storage, and the legs that cover its axes in order.
 
-    def __init__(self, storage: Storage, legs: Sequence[Leg]) -> None:
-        self.storage, self.legs = storage, tuple(legs)
+    `homes` has the place of each axis before fusing moved it, so that splitting can move it back. None means unmoved.
+    """
+
+    def __init__(self, storage: Storage, legs: Sequence[Leg], homes: tuple[int, ...] | None = None) -> None:
+        self.storage, self.legs, self.homes = storage, tuple(legs), homes
         self.spans: dict[str, range] = {}
         start = 0
         for leg in self.legs:
@@ -44,7 +47,11 @@ class Frame:
         """The same legs over another storage of the same shape."""
         frame = Frame.__new__(Frame)
         frame.storage, frame.legs, frame.spans, frame.names = storage, self.legs, self.spans, self.names
+        frame.homes = self.homes
         return frame
+
+    def homes_of(self, names: Iterable[str]) -> tuple[int, ...]:
+        return tuple(axis if self.homes is None else self.homes[axis] for axis in self.axes(names))
 
     def position(self, name: Any) -> int:
         if not isinstance(name, str) or name not in self.spans:
@@ -56,7 +63,9 @@ class Frame:
         return self.storage.extents[span.start : span.stop]
 
     def known(self, names: Any) -> tuple[str, ...]:
-        """One name or several, each of which is a leg."""
+        """One name or several, each of which is a leg. A set has no order, and takes that of the legs."""
+        if isinstance(names, set | frozenset):
+            names = sorted(names, key=self.position)
         return tuple(self.names[self.position(name)] for name in leg_names(names))
 
     def others(self, names: Sequence[str]) -> tuple[str, ...]:
@@ -83,7 +92,10 @@ class Frame:
         """With other axes under the leg of this name, which `leg` describes."""
         position = self.position(leg.name)
         legs = (*self.legs[:position], leg, *self.legs[position + 1 :])
-        return Frame(self.storage.recut(self.spans[leg.name], parts), legs)
+        span, homes = self.spans[leg.name], self.homes
+        if homes is not None:
+            homes = homes[: span.start] + (min(homes[span.start : span.stop]),) * len(parts) + homes[span.stop :]
+        return Frame(self.storage.recut(span, parts), legs, homes)
 
     def conformed(self, name: str, wanted: Sequence[Extent], *, is_dual: bool, partner: str) -> "Frame":
         """With the leg cut into the same axes as its partner, which has the extents `wanted`. They must match."""
@@ -107,6 +119,8 @@ class Frame:
 
 def leg_names(names: Any) -> tuple[str, ...]:
     """One name or several, all different."""
+    if isinstance(names, set | frozenset):
+        raise InputTypeError(f"A set has no order, so it cannot tell which axis is which. Give {names} as a list.")
     listed = (names,) if isinstance(names, str) or not np.iterable(names) else tuple(names)
     seen = set()
     for name in listed:

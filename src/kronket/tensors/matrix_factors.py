@@ -15,11 +15,6 @@ def as_array(matrix: Any) -> np.ndarray:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def frobenius_norm(array: np.ndarray) -> float:
-    """Without overflow or underflow."""
-    return float(scipy.linalg.norm(array.ravel("K"), check_finite=False))
-
-
 def factorization_cost(matrix: Any) -> int:
     """About the operations of a matrix product that takes as long as a QR factorization."""
     rows, columns = matrix.shape

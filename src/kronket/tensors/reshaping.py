@@ -30,7 +30,7 @@ def fuse_legs(frame: Frame, groups: Mapping[str, Any]) -> Frame:
         elif names := members.pop(owners[leg.name], ()):
             legs.append(fused_leg(owners[leg.name], [by_name[name] for name in names]))
             order.extend(names)
-    return Frame(frame.permuted(tuple(order)).storage, legs)
+    return Frame(frame.permuted(tuple(order)).storage, legs, frame.homes_of(order))
 
 
 def split_leg(frame: Frame, name: str, parts: Mapping[str, Any]) -> Frame:
@@ -40,7 +40,13 @@ def split_leg(frame: Frame, name: str, parts: Mapping[str, Any]) -> Frame:
         frame = frame.recut(leg, _checked_parts(frame, name, parts))
     if not frame.legs[position].parts:
         raise InputError(f"The leg {name!r} was not made by fuse. Name its parts, as in split({name!r}, x=2, y=3).")
-    return Frame(frame.storage, (*frame.legs[:position], *frame.legs[position].parts, *frame.legs[position + 1 :]))
+    legs = (*frame.legs[:position], *frame.legs[position].parts, *frame.legs[position + 1 :])
+    opened = Frame(frame.storage, legs, frame.homes)
+    if frame.homes is None:
+        return opened
+    order = tuple(sorted(opened.names, key=lambda name: min(opened.homes_of([name]))))
+    restored = opened.permuted(order)
+    return Frame(restored.storage, restored.legs, opened.homes_of(order))
 
 
 def frame_from_matrix(matrix: Any, like: Frame, rows: Any, columns: Any) -> Frame:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from kronket.errors import ConservationError, InputError, InputTypeError
+from kronket.linalg.drivers import length
 from kronket.runtime.checks import double_array
 from kronket.runtime.memory import require_memory
 from kronket.tensors.blocks.axis import as_label, fused_axis
@@ -105,7 +105,8 @@ class Tensor:
         names = self._frame.known(legs[0] if len(legs) == 1 else legs)
         if missing := self._frame.others(names):
             raise InputError(f"A permutation lists every leg, and {missing[0]!r} is missing from {names}.")
-        return tensor_of(self._frame.permuted(names))
+        permuted = self._frame.permuted(names)
+        return tensor_of(Frame(permuted.storage, permuted.legs))  # An order that was asked for outlasts a split.
 
     def rename(self, names: Mapping[str, str] | None = None, /, **more: str) -> "Tensor":
         """`rename(old="new")`, or a dict. All names change at once, so two can be exchanged."""
@@ -113,14 +114,14 @@ class Tensor:
         for old, new in zip(changes, leg_names(changes.values()), strict=True):
             position = self._frame.position(old)
             legs[position] = Leg(new, *legs[position][1:])
-        return tensor_of(Frame(self._frame.storage, legs))
+        return tensor_of(Frame(self._frame.storage, legs, self._frame.homes))
 
     def fuse(self, groups: Mapping[str, Names] | None = None, /, **more: Names) -> "Tensor":
         """`fuse(new=("a", "b"))` makes a leg with the index a·dim(b) + b, where the earliest of its parts stood."""
         return tensor_of(fuse_legs(self._frame, _merged(groups, more)))
 
     def split(self, leg: str, parts: Mapping[str, Any] | None = None, /, **more: Any) -> "Tensor":
-        """Put back the legs that were fused into `leg`, in its place.
+        """`T.fuse(x=legs).split("x")` equals T. If the legs were rearranged in between, the parts take x's place.
 
         `split("a", x=2, y=3)` cuts any leg into parts with these dimensions; in a block tensor, with these `Charges`.
         """
@@ -164,7 +165,7 @@ class Tensor:
 
     def norm(self) -> float:
         """√Σ|entry|², without overflow or underflow."""
-        return float(scipy.linalg.norm(self._frame.storage.values.ravel("K"), check_finite=False))
+        return length(self._frame.storage.values)
 
     def trace(self, first: Names, second: Names) -> "Tensor":
         """Σ_i T[first=i, second=i], for one pair of legs or for two lists of them."""
@@ -266,7 +267,10 @@ def tensor_of(frame: Frame) -> Tensor:
 
 def frame_of(tensor: Any) -> Frame:
     if not isinstance(tensor, Tensor):
-        raise InputTypeError(f"Expected a Tensor, made with Tensor(array, legs), not a {type(tensor).__name__}.")
+        advice = " To factorize a matrix, use kronket.linalg." if getattr(tensor, "ndim", None) == 2 else ""
+        raise InputTypeError(
+            f"Expected a Tensor, made with Tensor(array, legs), not a {type(tensor).__name__}.{advice}"
+        )
     return tensor._frame
 
 

@@ -171,3 +171,8 @@ def test_bad_input(call, message):
 def test_an_empty_sector():
     with pytest.raises(InputError, match="empty"):
         state_tensor(kk.State(kk.Sector(kk.Space(kk.Fermion(), 2), N=3), []))
+
+
+def test_a_set_of_sites_is_taken_in_rising_order():
+    state = kk.product_state(kk.Space(kk.Spin(1 / 2), 9), [0] * 8 + [1])
+    assert kk.reduced_density_matrix(state, {8, 1}).diagonal().tolist() == [0, 1, 0, 0]

@@ -46,11 +46,11 @@ class _Digits(NamedTuple):
 
 
 def checked_sites(space: Space, sites: Any) -> list[int]:
-    """One site or several, all different."""
+    """One site or several, all different. A set has no order, and is taken in rising order."""
     indices = [space.site_index(site) for site in (sites if np.iterable(sites) else [sites])]
     if len(set(indices)) < len(indices):
         raise InputError(f"Site {int(np.argmax(np.bincount(indices)))} is given twice.")
-    return indices
+    return sorted(indices) if isinstance(sites, set | frozenset) else indices
 
 
 def other_sites(space: Space, sites: Sequence[int]) -> list[int]:
