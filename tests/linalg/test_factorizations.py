@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -208,3 +210,22 @@ def test_inputs_are_left_alone(name, order):
     assert np.array_equal(A, original)
     with pytest.raises(InputError, match="nan"):
         getattr(linalg, name)([[1, 0], [0, np.nan]])
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("phase", [1.0, 1j])
+def test_cholesky_checks_every_entry_as_it_copies(order, phase):
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(53, 53)) + phase * rng.normal(size=(53, 53))
+    definite = np.array(1e-30 * (root * rng.uniform(1, 2, 53)) @ root.conj().T, order=order)
+    assert np.allclose(1e15 * linalg.cholesky(definite), 1e15 * np.linalg.cholesky(definite))
+    for place in itertools.product([0, 1, 30, 47, 48, 52], repeat=2):
+        spoiled = definite.copy("K")
+        if place[0] != place[1] or phase == 1j:
+            spoiled[place] += 1e-38 * phase
+            with pytest.raises(NotHermitianError):
+                linalg.cholesky(spoiled)
+        for value in (np.nan, np.inf):
+            spoiled[place] = spoiled[place[::-1]] = value
+            with pytest.raises(InputError, match=f"holds.*{value}"):
+                linalg.cholesky(spoiled)

@@ -11,6 +11,7 @@ from kronket.errors import (
     ConvergenceError,
     IllConditionedWarning,
     InconsistentSystemError,
+    InputError,
     SingularMatrixError,
     TooLargeError,
 )
@@ -165,3 +166,16 @@ def test_lazy_formats_stay_lazy():
     with pytest.raises(TooLargeError, match="iterative=True"):
         solve(toeplitz, b)
     assert_close(toeplitz @ solve(toeplitz, b, iterative=True), b, 1e-9)
+
+
+def test_a_result_that_overflows_is_refused():
+    with pytest.raises(InputError, match="overflows"):
+        solve([[1e-300]], [1e300])
+    with pytest.raises(InputError, match="overflows"):
+        inverse([[1e-320]])
+
+
+def test_a_full_toeplitz_matrix_takes_no_detour_through_csr(monkeypatch):
+    monkeypatch.setattr(ToeplitzMatrix, "to_csr", None)
+    column = 1 / np.arange(1, 61) ** 2
+    assert_close(solve(ToeplitzMatrix(column), np.ones(60)), scipy.linalg.solve_toeplitz(column, np.ones(60)))

@@ -62,3 +62,8 @@ def test_hermiticity_is_relative(unit):
     assert CSRMatrix.from_dense(unit * np.array([[1, 1e-15j], [0, 1]])).is_hermitian()
     assert not CSRMatrix.from_dense(unit * np.array([[1, 0], [1e-9, 1]])).is_hermitian()
     assert not CSRMatrix.from_dense(unit * np.array([[1j]])).is_hermitian()
+
+
+def test_ragged_indices_are_refused():
+    with pytest.raises(KronketError, match="flat list"):
+        CSRMatrix.from_triplets([[0], [0, 1]], [0], [1], (2, 2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from matrices.samples import assert_close
 
-from kronket.errors import InputError
+from kronket.errors import InputError, KronketError
 from kronket.linalg import eigh, eigh_near
 from kronket.matrices import BandedMatrix, Grid, KroneckerSum
 
@@ -67,3 +67,16 @@ def test_electron_in_si_units():
 def test_bad_grids_are_refused(job):
     with pytest.raises(InputError):
         job()
+
+
+def test_a_potential_that_takes_no_arrays_is_told_the_way_out():
+    def step(x):
+        return 0 if x < 0.5 else 1.5
+
+    grid = Grid((0, 1, 4))
+    with pytest.raises(InputError, match="vectorize"):
+        grid.hamiltonian(step)
+    difference = grid.hamiltonian(np.vectorize(step, otypes=[float])) - grid.hamiltonian()
+    assert_close(difference.diagonal(), np.array([0, 0, 1.5, 1.5]))
+    with pytest.raises(KronketError, match="number of points"):
+        Grid((0, 1, (3, 4)))

@@ -203,3 +203,8 @@ def test_phases_of_kronecker_factors_may_cancel():
     assert KroneckerProduct(np.exp(0.3j) * iY, np.exp(-0.3j) * iY).is_hermitian()
     assert not KroneckerProduct(*[iY] * 39).is_hermitian()
     assert not KroneckerProduct(*[raising] * 40).is_hermitian()
+
+
+def test_a_huge_toeplitz_matrix_is_refused_before_its_diagonals_are_listed():
+    with pytest.raises(TooLargeError, match="ToeplitzMatrix"):
+        ToeplitzMatrix(np.ones(2_000_000)).to_csr()

@@ -15,7 +15,7 @@ from kronket.linalg.blockwise import diagonal_blocks, is_block_diagonal
 from kronket.linalg.drivers import dense_input
 from kronket.linalg.frontal import FrontalLU, entry_count, plan_fronts
 from kronket.matrices.adapters import as_matrix
-from kronket.matrices.bands import band_storage, bandwidths, narrowing_order
+from kronket.matrices.bands import band_storage, bandwidths, narrowing_order, with_entries
 from kronket.matrices.block import BlockMatrix
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix
@@ -69,7 +69,7 @@ def factorize(A: Matrix, advice: str = "") -> Factorization:
         return _by_factors(A, advice)
     size = A.shape[0]
     try:
-        stored = A if isinstance(A, DenseMatrix) else A.to_csr()
+        stored = with_entries(A)
     except TooLargeError:
         raise TooLargeError(f"The entries of {A!r} are too many to factorize. {advice}".strip()) from None
     lower, upper = bandwidths(stored)

@@ -78,14 +78,18 @@ def hessenberg(A: Any) -> Similarity:
     if is_block_diagonal(A):
         return Similarity(*factor_blocks(A, hessenberg))
     array, size = dense_input(A, 4, "hessenberg"), A.shape[0]
-    if size < 2 or not A.is_hermitian():
-        T, Q = scipy.linalg.hessenberg(array.copy() if size < 3 else array, calc_q=True, check_finite=False)
-        return Similarity(Q, T)
-    names = ("hetrd", "unghr") if A.dtype.kind == "c" else ("sytrd", "orghr")
-    reduce, accumulate = scipy.linalg.get_lapack_funcs(names, (array,))
-    reflectors, diagonal, beside, weights, _ = reduce(array, lower=True, lwork=64 * size)
-    Q, _ = accumulate(reflectors, weights, lwork=64 * size, overwrite_a=True)
-    return Similarity(Q, BandedMatrix({-1: beside, 0: diagonal, 1: beside}).to_dense())
+    if size < 2:
+        return Similarity(np.eye(size, dtype=A.dtype), array.copy())
+    names = ("gehrd", "hetrd", "unghr") if A.dtype.kind == "c" else ("gehrd", "sytrd", "orghr")
+    reduce, reduce_hermitian, accumulate = scipy.linalg.get_lapack_funcs(names, (array,))
+    workspace = 64 * (size + 65)  # A panel of 64 columns, and the triangular factor of its reflectors.
+    if A.is_hermitian():
+        reflectors, diagonal, beside, weights, _ = reduce_hermitian(array, lower=True, lwork=workspace)
+        T = BandedMatrix({-1: beside, 0: diagonal, 1: beside}).to_dense()
+    else:
+        reflectors, weights, _ = reduce(array, lwork=workspace)
+        T = np.tril(reflectors.T, 1).T  # Through the transpose, NumPy follows the order in memory.
+    return Similarity(accumulate(reflectors, weights, lwork=workspace, overwrite_a=True)[0], T)
 
 
 def expm(A: Any) -> Any:

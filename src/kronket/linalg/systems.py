@@ -49,6 +49,7 @@ def solve(A: Any, b: Any, *, iterative: bool | None = None, tol: float = 1e-10) 
         x = _solve_iteratively(A, columns, tol)
     else:
         x = _solve_directly(as_matrix(A), columns)
+    _require_in_range(x)
     return x[:, 0] if np.ndim(b) == 1 else x
 
 
@@ -74,7 +75,13 @@ def inverse(A: Any) -> Any:
 
 def _inverse(factors: Factorization) -> np.ndarray:
     require_copies(2, (factors.size, factors.size), factors.dtype, "The inverse")
-    return factors.solve(np.eye(factors.size, dtype=factors.dtype, order="F"))
+    return _require_in_range(factors.solve(np.eye(factors.size, dtype=factors.dtype, order="F")))
+
+
+def _require_in_range(x: np.ndarray) -> np.ndarray:
+    if not np.isfinite(x).all():
+        raise InputError("The result overflows: it has entries beyond 1.8e308. Choose other units.")
+    return x
 
 
 def _right_hand_sides(A: LinearMap, b: Any) -> np.ndarray:

@@ -12,12 +12,16 @@ from scipy.sparse.linalg import splu
 
 from kronket.errors import IndefiniteMatrixError
 from kronket.linalg.blockwise import factor_blocks, is_block_diagonal
+from kronket.linalg.checked_copy import lower_triangle
 from kronket.linalg.drivers import dense_input
 from kronket.linalg.hermitian import hermitian_matrix
 from kronket.matrices.adapters import as_linear_map, as_matrix
 from kronket.matrices.banded import BandedMatrix
 from kronket.matrices.bands import band_storage
 from kronket.matrices.csr import CSRMatrix, require_csr_memory
+from kronket.matrices.dense import DenseMatrix
+from kronket.matrices.matrix import Matrix
+from kronket.runtime.checks import double_array
 
 _STRIP = 64  # Triangles are copied in strips of columns: `numpy.tril` of the whole takes several times as long.
 
@@ -79,7 +83,7 @@ def lu(A: Any) -> LU:
 
 def ldl(A: Any) -> LDL:
     """A = P·L·D·L†·Pᵀ for a Hermitian A. L has ones on its diagonal, and D has 1×1 and 2×2 blocks on its own."""
-    A = hermitian_matrix(as_linear_map(A), "The matrix", "For a general matrix, use linalg.lu.")
+    A = _hermitian(A)
     if is_block_diagonal(A):
         return LDL(*factor_blocks(A, ldl))
     array, size = dense_input(A, 3, "ldl"), A.shape[0]
@@ -101,29 +105,40 @@ def ldl(A: Any) -> LDL:
 
 def cholesky(A: Any) -> Any:
     """The lower triangular L with A = L·L†, for a positive definite A. A `BandedMatrix` has a banded factor."""
-    A = hermitian_matrix(as_linear_map(A), "The matrix", "For a general matrix, use linalg.lu.")
+    if isinstance(A, np.ndarray) and A.ndim == 2 and A.shape[0] == A.shape[1]:
+        return _dense_cholesky(DenseMatrix(double_array(A, "The matrix", finite=False)))
+    A = _hermitian(A)
     if is_block_diagonal(A):
         return factor_blocks(A, lambda block: [cholesky(block)])[0]
-    size = A.shape[0]
-    if isinstance(A, BandedMatrix):
-        pbtrf = scipy.linalg.get_lapack_funcs("pbtrf", dtype=A.dtype)
-        band, failed = pbtrf(band_storage(A, A.lower_bandwidth, 0), lower=True, overwrite_ab=True)
-        if not failed:
-            return BandedMatrix({-k: row[: size - k] for k, row in enumerate(band)}, A.shape)
-    else:
-        array = dense_input(A, 1, "cholesky", _band_advice(A))
-        potrf = scipy.linalg.get_lapack_funcs("potrf", dtype=A.dtype)
-        L, source = np.zeros(A.shape, A.dtype, order="F"), _in_column_order(array)
-        for start in range(0, size, _STRIP):
-            strip = slice(start, start + _STRIP)
-            L[strip, strip], L[strip.stop :, strip] = np.tril(source[strip, strip]), source[strip.stop :, strip]
-        L, failed = potrf(L, lower=True, clean=False, overwrite_a=True)
-        if not failed:
-            return L
-    raise IndefiniteMatrixError(
-        f"The matrix is not positive definite: its leading {failed}×{failed} part is indefinite, negative or singular. "
-        "linalg.ldl factorizes any Hermitian matrix."
-    )
+    if not isinstance(A, BandedMatrix):
+        return _dense_cholesky(A)
+    pbtrf = scipy.linalg.get_lapack_funcs("pbtrf", dtype=A.dtype)
+    band, failed = pbtrf(band_storage(A, A.lower_bandwidth, 0), lower=True, overwrite_ab=True)
+    _require_definite(failed)
+    return BandedMatrix({-k: row[: A.shape[0] - k] for k, row in enumerate(band)}, A.shape)
+
+
+def _dense_cholesky(A: Matrix) -> np.ndarray:
+    """A need not have been checked."""
+    array = dense_input(A, 1, "cholesky", _band_advice(A))
+    L, is_proven = lower_triangle(array)
+    if not is_proven:
+        _hermitian(array)
+    L, failed = scipy.linalg.get_lapack_funcs("potrf", dtype=A.dtype)(L, lower=True, clean=False, overwrite_a=True)
+    _require_definite(failed)
+    return L
+
+
+def _require_definite(failed: int) -> None:
+    if failed:
+        raise IndefiniteMatrixError(
+            f"The matrix is not positive definite: its leading {failed}×{failed} part is indefinite, negative or "
+            "singular. linalg.ldl factorizes any Hermitian matrix."
+        )
+
+
+def _hermitian(A: Any) -> Matrix:
+    return hermitian_matrix(as_linear_map(A), "The matrix", "For a general matrix, use linalg.lu.")
 
 
 def _in_column_order(hermitian: np.ndarray) -> np.ndarray:
@@ -151,4 +166,4 @@ def _permutation(sources: np.ndarray) -> CSRMatrix:
 
 
 def _band_advice(A: Any) -> str:
-    return "" if isinstance(A, BandedMatrix) else "If its band is narrow, pass A.to_banded()."
+    return "" if isinstance(A, BandedMatrix) else "If its band is narrow, pass it as a BandedMatrix."

@@ -4,8 +4,10 @@ import numpy as np
 import scipy.sparse
 
 from kronket.matrices.banded import BandedMatrix
+from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix
 from kronket.matrices.matrix import Matrix
+from kronket.matrices.toeplitz import ToeplitzMatrix
 from kronket.runtime.memory import require_memory
 
 
@@ -15,6 +17,8 @@ def bandwidths(A: Matrix) -> tuple[int, int]:
         return 0, 0
     if isinstance(A, BandedMatrix):
         return A.lower_bandwidth, A.upper_bandwidth
+    if isinstance(A, ToeplitzMatrix):
+        return int(np.flatnonzero(A.column).max(initial=0)), int(np.flatnonzero(A.row).max(initial=0))
     if isinstance(A, DenseMatrix):
         if A.array[-1, 0] and A.array[0, -1]:
             return A.shape[0] - 1, A.shape[1] - 1
@@ -26,6 +30,13 @@ def bandwidths(A: Matrix) -> tuple[int, int]:
         rows = np.flatnonzero(np.diff(csr.indptr))
         first, last = csr.indices[csr.indptr[rows]], csr.indices[csr.indptr[rows + 1] - 1]
     return int((rows - first).max(initial=0)), int((last - rows).max(initial=0))
+
+
+def with_entries(A: Matrix) -> DenseMatrix | CSRMatrix:
+    """`A` as an array if it is one, or a Toeplitz matrix that is mostly full. Otherwise in CSR."""
+    if isinstance(A, ToeplitzMatrix) and np.count_nonzero(A.column) + np.count_nonzero(A.row) > sum(A.shape) // 3:
+        return DenseMatrix(A.to_dense())
+    return A if isinstance(A, DenseMatrix) else A.to_csr()
 
 
 def band_storage(A: Matrix, lower: int, upper: int, spare: int = 0) -> np.ndarray:

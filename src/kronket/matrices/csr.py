@@ -16,6 +16,7 @@ from kronket.runtime.memory import require_memory
 from kronket.runtime.threads import parallel_map, split_range
 
 _LEAST_WORK = 1 << 17  # Multiplications that pay for waking a thread.
+_MOST_WORK = 1 << 20  # With longer chunks, one thread waits at the end for the other.
 
 
 class CSRMatrix(Matrix):
@@ -146,7 +147,7 @@ class CSRMatrix(Matrix):
         """Ranges of rows with about equal numbers of entries."""
         if self.nnz <= _LEAST_WORK:
             return [(0, self.shape[0])]
-        starts = np.array([start for start, _ in split_range(self.nnz, _LEAST_WORK, 1 << 23)], self.indptr.dtype)
+        starts = np.array([start for start, _ in split_range(self.nnz, _LEAST_WORK, _MOST_WORK)], self.indptr.dtype)
         return list(itertools.pairwise([*np.searchsorted(self.indptr, starts).tolist(), self.shape[0]]))
 
     def is_hermitian(self) -> bool:

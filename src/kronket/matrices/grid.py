@@ -21,7 +21,7 @@ class Grid:
     """
 
     def __init__(self, *axes: tuple[float, float, int], periodic: bool | Sequence[bool] = False) -> None:
-        if not axes or any(np.shape(axis) != (3,) for axis in axes):
+        if not axes or any(np.array(axis, object).shape != (3,) for axis in axes):
             raise InputError(f"Give each axis as (start, stop, points), as in Grid((0, 1, 100)), not {axes!r:.80}.")
         if np.shape(periodic) not in ((), (len(axes),)):
             raise InputError(f"periodic is one flag, or one for each of the {len(axes)} axes, not {periodic!r}.")
@@ -49,7 +49,13 @@ class Grid:
             raise InputError(f"Central differences have an even order, not {order}.")
         require_memory(32 * math.prod(self.shape), f"A potential on {math.prod(self.shape):,} points")
         if callable(potential):
-            potential = potential(*np.meshgrid(*self.points, indexing="ij", sparse=True))
+            try:
+                potential = potential(*np.meshgrid(*self.points, indexing="ij", sparse=True))
+            except (TypeError, ValueError) as error:
+                raise InputError(
+                    f"The potential is called with {len(self.shape)} coordinate array(s), and failed: {error}. "
+                    "Wrap a function of plain numbers in numpy.vectorize(function, otypes=[float])."
+                ) from error
         values = double_array(potential, "The potential")
         if values.ndim not in (0, len(self.shape)) or any(
             size not in (1, count) for size, count in zip(values.shape, self.shape, strict=False)

@@ -26,7 +26,10 @@ def checked_shape(shape: Any) -> tuple[int, int]:
 
 def checked_indices(values: Any, name: str, bound: int) -> np.ndarray:
     """`values` as a vector of integers in `range(bound)`."""
-    array = np.asarray(values)
+    try:
+        array = np.asarray(values)
+    except ValueError:  # Rows of unequal length.
+        array = np.asarray(None)
     if array.dtype.kind == "f" and np.all(np.abs(array) < 2.0**53) and np.array_equal(array, np.round(array)):
         array = array.astype(np.int64)
     if array.dtype.kind not in "iu" or array.ndim != 1:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from kronket.runtime.jit import kernel, short_sum
+from kronket.runtime.simd import prefetch
 
 Array = np.ndarray
 _TILE = 1024  # Rows whose partial sums stay in the first-level cache.
+_LOOK_AHEAD = 256  # Entries. Among the scattered reads of x, the processor fetches the rows too late by itself.
 
 
 @short_sum
@@ -29,7 +31,10 @@ def csr_multiply_add(
     overlap = 0.0
     is_square = len(x) == len(y)
     for row in range(np.uint64(start), np.uint64(stop)):
-        total = alpha * _row_product(data, indices, x, np.uint64(indptr[row]), np.uint64(indptr[row + np.uint64(1)]))
+        first = np.int64(indptr[row])
+        prefetch(data, first + _LOOK_AHEAD)
+        prefetch(indices, first + _LOOK_AHEAD)
+        total = alpha * _row_product(data, indices, x, np.uint64(first), np.uint64(indptr[row + np.uint64(1)]))
         if beta != 0:
             total += beta * y[row]
         y[row] = total

@@ -8,7 +8,7 @@ import scipy.linalg
 
 from kronket.errors import TooLargeError
 from kronket.matrices.adapters import as_matrix
-from kronket.matrices.bands import band_storage, bandwidths, narrowing_order
+from kronket.matrices.bands import band_storage, bandwidths, narrowing_order, with_entries
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix, largest_entry
 from kronket.matrices.matrix import NEGLIGIBLE
@@ -49,12 +49,10 @@ class Structure:
 
 def structure(A: Any) -> Structure:
     """The density, the bandwidths and the special forms of any matrix. Print it for a summary."""
-    matrix = as_matrix(A)
-    stored: DenseMatrix | CSRMatrix
-    if isinstance(matrix, DenseMatrix):
-        stored, entries = matrix, matrix.array
+    stored = with_entries(as_matrix(A))
+    if isinstance(stored, DenseMatrix):
+        entries = stored.array
     else:
-        stored = matrix.to_csr()
         if not stored.data.all():
             stored = stored + CSRMatrix.from_triplets([], [], [], stored.shape)  # A sum stores no zeros.
         entries = stored.data

@@ -13,6 +13,7 @@ from kronket.matrices.dense import largest_entry
 from kronket.matrices.linear_map import add_product, require_dense_memory
 from kronket.matrices.matrix import NEGLIGIBLE, Matrix
 from kronket.runtime.checks import double_array
+from kronket.runtime.memory import require_memory
 
 
 class ToeplitzMatrix(Matrix):
@@ -77,8 +78,13 @@ class ToeplitzMatrix(Matrix):
         return scipy.linalg.toeplitz(self.column, self.row) if all(self.shape) else np.zeros(self.shape, self.dtype)
 
     def to_banded(self) -> BandedMatrix:
-        diagonals = {-k: self.column[k] for k in np.flatnonzero(self.column).tolist()}
-        diagonals |= {k: self.row[k] for k in np.flatnonzero(self.row).tolist()}
+        below, above = np.flatnonzero(self.column), np.flatnonzero(self.row)
+        # Half of the entries, as mirror images may be stored once. That refuses a hopeless case at once.
+        count = sum(
+            np.minimum(self.shape[axis] - k, self.shape[1 - axis]).sum() for axis, k in enumerate((below, above))
+        )
+        require_memory(int(count) * self.dtype.itemsize // 2, f"Storing the entries of {self!r}")
+        diagonals = {-k: self.column[k] for k in below.tolist()} | {k: self.row[k] for k in above.tolist()}
         return BandedMatrix(diagonals or {0: self.dtype.type(0)}, self.shape)
 
     def to_csr(self) -> CSRMatrix:
