@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
+import sparse
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -139,3 +140,9 @@ def test_sparse_and_single_precision_input():
 def test_refusals(function, arguments, error, message):
     with pytest.raises(error, match=message):
         function(*arguments)
+
+
+def test_a_pydata_array_is_a_matrix_and_an_array_is_no_choice():
+    assert_array_equal(textbook.cholesky(sparse.COO.from_numpy(np.diag([4.0, 9]))), np.diag([2, 3]))
+    with pytest.raises(errors.InputError, match="pivoting"):
+        textbook.lu(np.eye(2), np.ones(2))

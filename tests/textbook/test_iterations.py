@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import aslinearoperator
 
 from kronket import errors, textbook
 
@@ -155,3 +156,9 @@ def test_refusals():
         textbook.divide_and_conquer([1, 2], [1, 2])
     with pytest.raises(errors.NotHermitianError):
         textbook.divide_and_conquer([1j, 2], [1])
+
+
+def test_plain_lanczos_tests_a_map_that_cannot_tell_whether_it_is_hermitian():
+    with pytest.raises(errors.NotHermitianError):
+        textbook.plain_lanczos(aslinearoperator(np.array([[1, 2j], [2j, -1]])), 2)
+    assert_allclose(textbook.plain_lanczos(aslinearoperator(np.array([[1, 2j], [-2j, -1]])), 2).values ** 2, 5)

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse
-from scipy.sparse.linalg import LinearOperator
 
 from kronket.errors import InputError, NotHermitianError
 from kronket.matrices.adapters import as_linear_map
@@ -20,7 +18,7 @@ def norm(array: np.ndarray) -> float:
 
 
 def matrix(A: Any, name: str = "The matrix") -> np.ndarray:
-    if isinstance(A, LinearOperator) or scipy.sparse.issparse(A) or hasattr(A, "space"):
+    if any(hasattr(A, attribute) for attribute in ("matvec", "nnz", "space")):
         A = as_linear_map(A).to_dense()
     array = double_array(A, name)
     if array.ndim != 2:
@@ -60,5 +58,5 @@ def require_zero(part: np.ndarray, name: str, form: str) -> None:
 
 
 def require_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

@@ -8,6 +8,7 @@ from scipy.linalg import eigh_tridiagonal
 
 from kronket.errors import InputError, NotHermitianError
 from kronket.matrices.adapters import as_linear_map
+from kronket.matrices.linear_map import LinearMap
 from kronket.runtime.checks import double_array, whole_number
 from kronket.runtime.memory import require_memory
 from kronket.textbook.inputs import EPSILON, norm
@@ -32,7 +33,7 @@ def plain_lanczos(A: Any, steps: int, start: Any = None, seed: int = 0) -> RitzV
     appears: a ghost. The recurrence ends early if the Krylov space runs out. `start` is random unless given.
     """
     A = as_linear_map(A)
-    if A.is_hermitian() is False:
+    if not _is_hermitian(A):
         raise NotHermitianError("Lanczos needs a Hermitian matrix. Use francis_qr_algorithm for a general one.")
     steps = whole_number(steps, "steps", minimum=1)
     require_memory(48 * A.shape[0] + 16 * steps**2, f"A run of {steps} Lanczos steps")
@@ -56,6 +57,16 @@ def plain_lanczos(A: Any, steps: int, start: Any = None, seed: int = 0) -> RitzV
         v, w = w, v
     record = np.array(history, [("matvecs", int), ("value", float), ("residual", float)]).view(np.recarray)
     return RitzValues(*_ritz(alphas, betas, len(alphas)), (np.array(alphas), np.array(betas[1:-1])), record)
+
+
+def _is_hermitian(A: LinearMap) -> bool:
+    """A map that cannot tell is tried on two random vectors: ⟨y, Ax⟩ = ⟨Ay, x⟩."""
+    if (verdict := A.is_hermitian()) is not None:
+        return verdict
+    require_memory(48 * A.shape[0], "The test for Hermiticity")
+    x, y = np.random.default_rng(0).standard_normal((2, A.shape[0]))
+    Ax = A @ x
+    return bool(abs(y @ Ax - np.vdot(A @ y, x)) <= 1e-10 * norm(Ax))
 
 
 def _ritz(alphas: list[float], betas: list[float], count: int) -> tuple[np.ndarray, np.ndarray]:
