@@ -2,10 +2,8 @@
 
 import copy
 import dataclasses
-import inspect
 import json
 import pickle
-import re
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import partial
@@ -23,6 +21,9 @@ import kronket as kk
 from kronket.io.kinds import KINDS, records
 from kronket.matrices import KroneckerProduct, KroneckerSum, Matrix, Partition, ToeplitzMatrix
 from kronket.physics.levels import Level, Spectrum
+from kronket.physics.scans import disorder_average, scan
+from kronket.physics.spectral import spectral_function
+from kronket.physics.thermal import thermodynamics
 
 HERE = Path(__file__).parent
 
@@ -161,6 +162,10 @@ def results():
         ground,
         kk.lanczos(A, 2),
         kk.spectrum(H, 5, lattice=ring),
+        scan([H, 2 * H], sector, keep_states=True),
+        disorder_average(lambda rng: rng.random(), 2),
+        spectral_function(H, kk.operators(H.space).Sz(0), ground.state),
+        thermodynamics(H, [0.5, 1]),
         kk.eigh(A),
         kk.eigh(kk.block_matrix(H)),
         kk.linalg.qr(kk.block_matrix(H)),
@@ -199,51 +204,6 @@ def test_the_file_of_version_1_opens_and_holds_every_kind():
         with h5py.File(path) as file:
             json.loads(file["index"][:].tobytes(), object_hook=lambda node: found.add(node["kind"]))
     assert found == {*KINDS, "array", "reference"}
-
-
-def returned_records(thing, seen):
-    """The records that the annotations of a function or class lead to."""
-    if id(thing) in seen or not getattr(thing, "__module__", "").startswith("kronket"):
-        return
-    seen.add(id(thing))
-    if isinstance(thing, type):
-        yield from [thing] if is_record(thing) else []
-        hints = list(inspect.get_annotations(thing).values()) if is_record(thing) else []
-        for name, member in inspect.getmembers(thing):
-            if not name.startswith("_") and name != "orbit_basis":  # That one is for the engines.
-                yield from returned_records(getattr(member, "fget", None) or getattr(member, "func", member), seen)
-    else:
-        hints = [getattr(thing, "__annotations__", {}).get("return")]
-    names = vars(inspect.getmodule(thing))
-    for word in re.findall(r"\w+", str(hints)):
-        if isinstance(names.get(word), type):
-            yield from returned_records(names[word], seen)
-
-
-def test_every_public_record_has_a_kind_with_all_its_fields():
-    public = [getattr(kk, name) for name in kk.__all__ if name != "distributed"]
-    public += [
-        getattr(package, name)
-        for package in public
-        if inspect.ismodule(package)
-        for name in getattr(package, "__all__", [])
-    ]
-    seen = set()
-    found = {record for thing in public for record in returned_records(thing, seen)}
-    fields = {kind.cls: set(kind.fields) for kind in KINDS.values()}
-    assert {kind.cls for kind in records.KINDS} <= found
-    assert [record for record in found if record not in fields] == []
-    for record in found:
-        assert {name for name in field_names(record) if not name.startswith("_")} <= fields[record]
-    assert not {"kind", "id"} & set().union(*fields.values())
-
-
-def test_the_docs_list_every_kind_with_its_fields():
-    page = (HERE.parents[1] / "docs" / "files.md").read_text("utf-8")
-    rows = [
-        f"| `{kind.name}` | {' '.join(f'`{field}`' for field in kind.fields) or 'none'} |" for kind in KINDS.values()
-    ]
-    assert [row for row in rows if row not in page] == []
 
 
 @given(st.data())

@@ -1,4 +1,7 @@
-"""Save and load."""
+"""Save and load.
+
+The table of kinds imports most of the library, so it is imported late: a run with a checkpoint does not need it.
+"""
 
 import os
 from contextlib import closing
@@ -7,8 +10,6 @@ from typing import Any
 from kronket.errors import InputError
 from kronket.io.archive import OBJECTS, Archive, write_archive
 from kronket.io.atomic import resolved
-from kronket.io.decoding import decode_archive
-from kronket.io.encoding import Encoder
 
 
 def save(path: str | os.PathLike[str], value: Any) -> None:
@@ -17,6 +18,8 @@ def save(path: str | os.PathLike[str], value: Any) -> None:
     `value` is a lattice, site, space, operator, sector, state, stored matrix, tensor, MPS, MPO or result; an array,
     number, string or None; or a dict, list or tuple of any of these. The file is HDF5, and needs h5py.
     """
+    from kronket.io.encoding import Encoder
+
     target, encoder = resolved(path), Encoder()
     try:
         tree = encoder.encode(value)
@@ -31,5 +34,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises:
         FileFormatError: If the file is cut short, damaged, of another program or of a newer format.
     """
+    from kronket.io.decoding import decode_archive
+
     with closing(Archive(resolved(path), OBJECTS)) as archive:
         return decode_archive(archive)

@@ -5,6 +5,9 @@ from kronket.linalg import Eigensystem, general, singular_value, triangular
 from kronket.matrices import Structure
 from kronket.physics.entanglement.schmidt import SchmidtSpectrum
 from kronket.physics.ground import GroundState
+from kronket.physics.scans import DisorderAverage, Scan
+from kronket.physics.spectral import SpectralFunction
+from kronket.physics.thermal import Thermodynamics
 from kronket.tensors import factorizations
 from kronket.textbook import elimination
 from kronket.textbook.lanczos import RitzValues
@@ -13,6 +16,15 @@ from kronket.textbook.schur_form import Schur
 KINDS = [
     kind("Eigensystem", Eigensystem, "values vectors residuals matvecs converged labels history tridiagonal"),
     kind("GroundState", GroundState, "energy state residual matvecs"),
+    kind("Scan", Scan, "values residuals observables matvecs states"),
+    kind("DisorderAverage", DisorderAverage, "mean error values"),
+    kind("SpectralFunction", SpectralFunction, "poles weights is_exact"),
+    kind(
+        "Thermodynamics",
+        Thermodynamics,
+        "temperatures energy energy_error specific_heat specific_heat_error entropy entropy_error free_energy "
+        "free_energy_error susceptibility susceptibility_error observables observables_error",
+    ),
     kind("SchmidtSpectrum", SchmidtSpectrum, "values charges"),
     kind(
         "Structure",
