@@ -86,7 +86,7 @@ class _ByConfiguration:
         lefts, left_of = _distinct([string[: len(string) // 2] for string in strings])
         rights, right_of = _distinct([string[len(string) // 2 :] for string in strings])
         amplitudes, length = self._state.amplitudes, max(2048, _CACHED_ENTRIES // (len(lefts) + len(rights)))
-        total = np.zeros(len(strings))
+        total: np.ndarray = np.zeros(len(strings))
         for start in range(0, len(amplitudes), length):
             weights = abs(amplitudes[start : start + length]) ** 2
             configurations = self._state.sector.configurations(np.arange(start, start + len(weights)))

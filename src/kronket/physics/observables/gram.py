@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from kronket.algebra.grading import Charge, graded_terms
 from kronket.algebra.operator import Operator
 from kronket.algebra.space import Space
 from kronket.algebra.terms import String
@@ -15,6 +16,7 @@ from kronket.engines.packed_terms import are_real
 from kronket.krylov.vectors import Vectors
 from kronket.physics.observables.equivalence import string_adjoint
 from kronket.physics.state import State
+from kronket.runtime.threads import parallel_map, split_range
 from kronket.sectors.sector import Sector
 
 _DEFAULT_BUDGET = 512e6
@@ -30,7 +32,16 @@ def count_images(strings: list[String], space: Space) -> int:
 
 def gram_brackets(strings: list[String], state: State) -> dict[String, complex]:
     """⟨ψ|s|ψ⟩ for each string, in a sector with charges only."""
-    landing = cache(lambda half: landing_sector(Operator(state.space, {half: 1.0}), state.sector))
+    targets: dict[frozenset[Charge], Sector] = {}
+
+    @cache
+    def landing(half: String) -> Sector:
+        operator = Operator(state.space, {half: 1.0})
+        terms = graded_terms(operator, state.sector.charge_basis.grading)
+        if (shifts := frozenset(shift for term in terms for shift in term.shifts)) not in targets:
+            targets[shifts] = landing_sector(operator, state.sector)
+        return targets[shifts]
+
     halves = {string: _halves(string, state.space) for string in strings}
     by_target: defaultdict[Sector, list[Pair]] = defaultdict(list)
     for pair, _ in halves.values():
@@ -79,8 +90,10 @@ def _overlaps(pairs: list[Pair], state: State, target: Sector) -> Iterator[tuple
 
 def _gram(rows: np.ndarray) -> np.ndarray:
     """⟨rows[i], rows[j]⟩, without a conjugated copy of all rows."""
-    total, width = np.zeros((len(rows), len(rows)), rows.dtype), max(1024, _CACHED_ENTRIES // len(rows))
-    for start in range(0, rows.shape[1], width):
-        piece = rows[:, start : start + width]
-        total += piece.conj() @ piece.T
-    return total
+    width = max(1024, _CACHED_ENTRIES // len(rows))
+
+    def part(span: tuple[int, int]) -> np.ndarray:
+        pieces = (rows[:, start : min(start + width, span[1])] for start in range(*span, width))
+        return sum((piece.conj() @ piece.T for piece in pieces), np.zeros((len(rows), len(rows)), rows.dtype))
+
+    return np.sum(parallel_map(part, split_range(rows.shape[1])), axis=0)
