@@ -61,6 +61,14 @@ class FileFormatError(KronketError, ValueError):
     """A file is damaged, foreign or too new."""
 
 
+class FileAccessError(KronketError, OSError):
+    """The system does not let a file be read or written."""
+
+
+class MissingFileError(FileAccessError, FileNotFoundError):
+    """A file or its folder does not exist."""
+
+
 class MissingDependencyError(KronketError, ImportError):
     """An optional package is needed and not installed."""
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import kronket as kk
-from kronket.errors import ConvergenceError, FileFormatError, InputError
-from kronket.io import FileAccessError, atomic, checkpoint
+from kronket.errors import ConvergenceError, FileAccessError, FileFormatError, InputError
+from kronket.io import atomic, checkpoint
 
 RUN = """
 import os, signal, sys

@@ -13,8 +13,16 @@ import pytest
 import scipy.sparse
 
 import kronket as kk
-from kronket.errors import FileFormatError, InputError, InputTypeError, MissingDependencyError, TooLargeError
-from kronket.io import FileAccessError, MissingFileError, archive, atomic
+from kronket.errors import (
+    FileAccessError,
+    FileFormatError,
+    InputError,
+    InputTypeError,
+    MissingDependencyError,
+    MissingFileError,
+    TooLargeError,
+)
+from kronket.io import archive, atomic
 
 SPACE = kk.Space(kk.Spin(), 2)
 VALUE = {"a/b": np.array([1.5, 2.5]), "energy": -0.75}
@@ -128,7 +136,7 @@ for has_nameless_files in (True, False):
             resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.getrlimit(resource.RLIMIT_FSIZE)[1]))
             try:
                 kk.save(sys.argv[1], value)
-            except kk.io.FileAccessError as error:
+            except kk.errors.FileAccessError as error:
                 print(error)
 """
 

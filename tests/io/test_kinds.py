@@ -234,7 +234,7 @@ def test_fused_legs_split_again(through_a_file, storage):
     scalar = kk.contract(tensor, tensor.conj())
     loaded = through_a_file([fused, scalar, 0 * tensor])
     assert_same(loaded, [fused, scalar, 0 * tensor])
-    assert_same(loaded[0].split("y").split("x").permute("a", "b", "c"), tensor)
+    assert_same(loaded[0].split("y").split("x"), tensor)
     assert_same(kk.contract(loaded[1], tensor), kk.contract(scalar, tensor))
 
 

@@ -46,9 +46,11 @@ def test_an_impossible_charge_is_named_when_solving():
     H = kk.models.heisenberg(kk.lattices.chain(4))
     sector = kk.Sector(H.space, Sz=0.5)
     assert sector.dimension == 0
-    for solve in (kk.ground_state, lambda *pair: kk.lanczos(kk.linear_operator(*pair))):
+    with pytest.raises(errors.EmptySectorError, match="empty"):
+        kk.ground_state(H, sector)
+    for solve in (kk.lanczos, kk.power_method, kk.eigh):
         with pytest.raises(errors.EmptySectorError, match="empty"):
-            solve(H, sector)
+            solve(kk.linear_operator(H, sector))
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,8 @@ def test_an_impossible_charge_is_named_when_solving():
         (lambda space: kk.Sector(space, Sz=0).index([0, 0, 0, 1]), "not in"),
         (lambda space: kk.Sector(space).index([0, 0, 2, 1]), "Site 2"),
         (lambda space: kk.Sector(space).index([0, 0]), "4 sites"),
+        (lambda space: kk.Sector(space).configurations(np.arange(16) > 3), "not a mask"),
+        (lambda _: kk.State(kk.Sector(kk.Space(kk.Spin(), 20_000)), [1]), r"about 10\^6021 states"),
     ],
 )
 def test_bad_input(action, words):

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from typing import Any
 
-from kronket.runtime.memory import available_memory, peak_memory, set_memory_limit
+from kronket.runtime.memory import available_memory, peak_memory, share_memory
 
 _allowance: int | None = None
 """The resident size that this rank may reach."""
@@ -18,9 +18,8 @@ def share_node(node: Any) -> None:
     if node.size == 1 or _allowance is not None:
         return
     os.environ.setdefault("OMP_NUM_THREADS", str(max(1, len(cpus) // max(users[cpu] for cpu in cpus))))
-    part = max(1, available_memory() // node.size)
-    set_memory_limit(part)
-    _allowance = peak_memory() + part
+    share_memory(node.size)
+    _allowance = peak_memory() + available_memory()
 
 
 def unused_memory() -> int:

@@ -1,7 +1,6 @@
 """HDF5 files: saved objects, and the checkpoints of long runs."""
 
-from kronket.io.atomic import FileAccessError, MissingFileError
 from kronket.io.checkpoint import Checkpoint
 from kronket.io.files import load, save
 
-__all__ = ["Checkpoint", "FileAccessError", "MissingFileError", "load", "save"]
+__all__ = ["Checkpoint", "load", "save"]

@@ -9,17 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from kronket.errors import InputError, InputTypeError, KronketError
+from kronket.errors import FileAccessError, InputError, InputTypeError, KronketError, MissingFileError
 
 _OPEN_FILES = Path("/proc/self/fd")
-
-
-class FileAccessError(KronketError, OSError):
-    """The system does not let a file be read or written."""
-
-
-class MissingFileError(FileAccessError, FileNotFoundError):
-    """A file or its folder does not exist."""
 
 
 def resolved(path: Any) -> Path:

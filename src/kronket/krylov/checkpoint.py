@@ -40,6 +40,7 @@ class Journal:
         if not all(hasattr(checkpoint, method) for method in ("load", "is_due", "save")):
             raise InputTypeError(f"checkpoint must have the methods load, is_due and save, and {checkpoint!r} has not.")
         settings |= {"dimension": search.shape[0], "dtype": search.dtype.itemsize, "tol": search.tol}
+        settings["first_entry"] = search.layout.start
         settings["seed"] = search.seed % (1 << 63)
         self._identity = {name: np.array(value) for name, value in settings.items()}
         self._identity["map"] = np.array(probe(search, search.space), complex)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from kronket.errors import IndefiniteMatrixError, InputError, NotHermitianError
+from kronket.errors import EmptySectorError, IndefiniteMatrixError, InputError, NotHermitianError
 from kronket.linalg.blockwise import Pairs, diagonal_blocks, is_block_diagonal, merge_pairs, require_vectors
 from kronket.linalg.drivers import dense_input, first_to_converge, require_copies, warn_if_ill_conditioned
 from kronket.linalg.eigensystem import Eigensystem
@@ -33,6 +33,8 @@ def eigh(A: Any, *, vectors: bool = True, overlap: Any = None) -> Eigensystem:
     if S is not None and S.shape != A.shape:
         raise InputError(f"The overlap matrix has the shape {S.shape}, and the matrix {A.shape}.")
     if not isinstance(A, Matrix):
+        if not A.shape[0]:
+            raise EmptySectorError("The map has dimension 0: its sector is empty, so it has no levels.")
         require_copies(4 if vectors else 2, A.shape, A.dtype, "eigh", _ADVICE)
     A = hermitian_matrix(A, "The matrix", "For a general matrix, use linalg.eig.")
     S = None if S is None else hermitian_matrix(S, "The overlap matrix")

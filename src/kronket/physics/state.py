@@ -12,7 +12,7 @@ from kronket.algebra.operator import Operator, require_operator
 from kronket.algebra.space import Space
 from kronket.engines.maps import linear_operator
 from kronket.errors import InputError, InputTypeError
-from kronket.runtime.checks import double_array, kernel_array
+from kronket.runtime.checks import double_array, format_count, kernel_array
 from kronket.runtime.memory import require_memory
 from kronket.sectors.conserved import narrowest_basis
 from kronket.sectors.covariance import has_subgroup
@@ -35,7 +35,9 @@ class State:
         array = double_array(amplitudes, "The list of amplitudes")
         if array.shape not in ((size := sector.layout.local_size,), (size, 1)):
             where = " on this rank" if sector.is_distributed else ""
-            raise InputError(f"{sector} has {size:,} states{where}, and the amplitudes have the shape {array.shape}.")
+            raise InputError(
+                f"{sector} has {format_count(size)} states{where}, and the amplitudes have the shape {array.shape}."
+            )
         self.amplitudes: np.ndarray = kernel_array(array.reshape(size))
 
     @property

@@ -74,6 +74,11 @@ def require_finite(array: np.ndarray, name: str) -> None:
         raise InputError(f"{name} holds {array[index]} at index {index[0] if len(index) == 1 else index}.")
 
 
+def format_count(count: int) -> str:
+    """'1,024', or the order of magnitude of a count too long to read."""
+    return f"{count:,}" if count < 10**30 else f"about 10^{round(math.log10(count))}"
+
+
 def optional_import(module: str, purpose: str, package: str | None = None) -> ModuleType:
     """Import a package that kronket does not install by default."""
     try:

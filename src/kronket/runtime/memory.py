@@ -11,6 +11,7 @@ from kronket.errors import TooLargeError
 from kronket.runtime.checks import real_number
 
 _limit: int | None = None
+_sharers = 1
 _NOT_WORTH_ASKING = 1 << 24
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
@@ -22,9 +23,15 @@ def set_memory_limit(size: float | None) -> None:
     _limit = None if size is None else int(real_number(size, "The memory limit", positive=True))
 
 
+def share_memory(processes: int) -> None:
+    """Plan every job as if so many processes were about to allocate as much on this machine."""
+    global _sharers
+    _sharers = processes
+
+
 def available_memory() -> int:
     """The bytes that can still be allocated, within the machine, the control group, `ulimit -v` and our own limit."""
-    bounds = [_free_on_machine(), *_free_in_control_groups(), *_free_address_space()]
+    bounds = [min([_free_on_machine(), *_free_in_control_groups()]) // _sharers, *_free_address_space()]
     return max(0, min(bounds if _limit is None else [*bounds, _limit]))
 
 

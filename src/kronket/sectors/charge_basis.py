@@ -148,11 +148,11 @@ class ChargeBasis:
             sums = np.where(moduli, sums % np.maximum(moduli, 1), sums)
             in_reach = ((moduli > 0) | ((sums + least <= highest) & (sums + most >= lowest))).all(axis=2)
             children.append(np.full((len(charges), width), -1))
-            charges, children[-1][:, : site.dimension][in_reach] = _distinct_rows(sums[in_reach])
+            charges, children[-1][:, : site.dimension][in_reach] = distinct_rows(sums[in_reach])
         return children, charges
 
 
-def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`numpy.unique(rows, axis=0, return_inverse=True)`, several times faster on small arrays."""
     order = np.lexsort(rows.T[::-1]) if rows.shape[1] else np.arange(len(rows))
     ordered = rows[order]

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
 from kronket.algebra.grading import Charge, Grading, graded_terms
 from kronket.algebra.operator import Operator
 from kronket.algebra.space import Space
-from kronket.sectors.charge_basis import ChargeBasis
+from kronket.sectors.charge_basis import ChargeBasis, distinct_rows
 from kronket.sectors.conservation import basis_around
 
 
@@ -39,10 +41,11 @@ def conserved_grading(*operators: Operator, up_to_shift: bool = False) -> Gradin
 
 def all_totals(grading: Grading) -> list[Charge]:
     """The total charges that occur in the whole space, ascending."""
-    totals = {(0,) * len(grading.names)}
+    totals, moduli = np.zeros((1, len(grading.names)), np.int64), np.array(grading.moduli, np.int64)
     for site in grading.space.sites:
-        totals = {grading.add(total, charge) for charge in set(grading.local[site]) for total in totals}
-    return sorted(totals)
+        sums = np.concatenate([totals + np.array(charge, np.int64) for charge in set(grading.local[site])])
+        totals, _ = distinct_rows(np.where(moduli, sums % np.maximum(moduli, 1), sums))
+    return [tuple(total) for total in totals.tolist()]
 
 
 def narrowest_basis(space: Space, configuration: Iterable[int]) -> ChargeBasis:

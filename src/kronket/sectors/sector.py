@@ -13,7 +13,7 @@ from kronket.errors import EmptySectorError, InputError, InputTypeError, OutOfRa
 from kronket.lattices.groups import Group, close_group
 from kronket.lattices.symmetry import Symmetry
 from kronket.matrices.linear_map import Layout
-from kronket.runtime.checks import whole_number
+from kronket.runtime.checks import format_count, whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.charge_basis import ChargeBasis
 from kronket.sectors.constraints import Constraint
@@ -59,6 +59,8 @@ class Sector:
 
     def _assemble(self, charge_basis: ChargeBasis, symmetries: Any, listed: np.ndarray | None) -> None:
         self.space, self.charge_basis, self.listed = charge_basis.space, charge_basis, listed
+        if isinstance(symmetries, Mapping) and symmetries:
+            Encoding(self.space)  # Too many sites are refused before their group is listed.
         self.group: Group = close_group({} if symmetries is None else symmetries, len(self.space))
         self._symmetries: dict[Symmetry, complex] = dict(symmetries or {})
         require_invariant(self._symmetries, charge_basis, listed)
@@ -103,9 +105,13 @@ class Sector:
             layout = self.layout
             require_memory(layout.local_size * (len(self.space) + 16), f"Listing the configurations of {self}")
             indices = np.arange(layout.start, layout.stop)
+        if getattr(indices, "dtype", None) == np.bool_:
+            raise InputTypeError("configurations() takes indices, not a mask. Use numpy.flatnonzero(mask).")
         indices = whole_numbers(indices, "An index").ravel()
         if len(outside := indices[(indices < 0) | (indices >= self.dimension)]):
-            raise OutOfRangeError(f"There is no state {outside[0]} in {self}, which has {self.dimension:,} states.")
+            raise OutOfRangeError(
+                f"There is no state {outside[0]} in {self}, which has {format_count(self.dimension)} states."
+            )
         return self.basis.configurations(indices)
 
     def index(self, configuration: Any) -> Any:

@@ -34,11 +34,18 @@ def _tensor_parts(tensor: Tensor) -> tuple[Any, ...]:
         )
         indices, charges = layout.table, [charges_of(axis) for axis in storage.axes]
         total = charges_of(Axis.from_labels(np.array([layout.total], np.int64), 1, layout.moduli))
-    return storage.kind, list(frame.legs), storage.shape, values, indices, charges, total
+    return storage.kind, list(frame.legs), frame.homes, storage.shape, values, indices, charges, total
 
 
 def _tensor(
-    storage: str, legs: list[Leg], shape: tuple[int, ...], values: np.ndarray, indices: Any, charges: Any, total: Any
+    storage: str,
+    legs: list[Leg],
+    homes: tuple[int, ...] | None,
+    shape: tuple[int, ...],
+    values: np.ndarray,
+    indices: Any,
+    charges: Any,
+    total: Any,
 ) -> Tensor:
     require(values.dtype in (float, complex), f"a tensor has entries of {values.dtype}")
     entries: Storage
@@ -52,7 +59,8 @@ def _tensor(
         require(storage == "blocks", f"there is no storage {storage!r}")
         entries = _blocks(values, indices, [axis_of(axis, "") for axis in charges], axis_of(total, ""))
     require(entries.shape == shape and sum(leg.width for leg in legs) == len(shape), "the legs do not match the axes")
-    return tensor_of(Frame(entries, legs))
+    require(homes is None or len(homes) == len(shape), "the homes do not match the axes")
+    return tensor_of(Frame(entries, legs, homes))
 
 
 def _blocks(values: np.ndarray, table: np.ndarray, axes: list[Axis], total: Axis) -> BlockStorage:
@@ -77,7 +85,7 @@ def _mps(sector: Sector, tensors: list[Tensor], center: int | None, truncation_e
 KINDS = [
     kind("Charges", Charges, "labels direction modulus"),
     kind("Leg", Leg, "name parts width"),
-    kind("Tensor", Tensor, "storage legs shape values indices charges total_charge", _tensor_parts, _tensor),
+    kind("Tensor", Tensor, "storage legs homes shape values indices charges total_charge", _tensor_parts, _tensor),
     kind(
         "MPS",
         MPS,
