@@ -9,7 +9,7 @@ from kronket.engines.maps import linear_operator
 from kronket.krylov import lanczos
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import choose_plan
-from kronket.physics.levels.job import Job
+from kronket.physics.levels.job import Job, rounding_error
 from kronket.physics.levels.scan import TIE, Workers, require_executor, waves
 from kronket.physics.state import State
 from kronket.sectors.detection.symmetries import Symmetries
@@ -64,10 +64,10 @@ def _lowest_of_all(hamiltonian: Operator, executor: Executor | None, options: di
         return found
 
     best = solve(0)
-    lowest, winner = best.energy, 0
+    lowest, winner, noise = best.energy, 0, rounding_error(hamiltonian)
     for wave in list(waves(len(plan.blocks)))[1:]:
         for block, survey in workers.run(Job.probe, dict.fromkeys(wave, lowest)):
-            if survey.floor < lowest - TIE * abs(lowest):
+            if survey.floor < lowest - TIE * abs(lowest) - noise:
                 lowest, winner = survey.floor, block
     if winner:
         del best

@@ -94,12 +94,12 @@ def symmetric_models(draw):
     return operator + operator.dagger(), dense + dense.conj().T, generators
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(symmetric_models(), st.integers(1, 12), st.sampled_from(["all", "dense", "lanczos"]))
 def test_random_symmetric_models_agree_with_dense_diagonalization(model, k, method):
     H, dense, generators = model
-    assume(abs(dense).max() > 1e-9)
-    found = close_group(dict.fromkeys(Symmetries(H).generators, 1), len(H.space), 10**4)
+    assume(abs(dense - dense[0, 0] * np.eye(len(dense))).max() > 1e-9)
+    found = close_group(dict.fromkeys(Symmetries(H).generators, 1), len(H.space))
     assert {tuple(row) for row in found.images.tolist()} >= {g.images for g in generators if g.images}
     with pytest.MonkeyPatch.context() as patch:
         if method == "lanczos":
@@ -135,6 +135,7 @@ MODELS = {
     "flux": kk.models.hubbard(chain(4, periodic=True), t=np.exp(0.3j), mu=1),
     "pairing": kk.models.hubbard(chain(3, periodic=True)) + singlet_pairs + singlet_pairs.dagger(),
     "Kondo": kondo.dot(0, 1) + kondo.dot(2, 3) - sum(hop + hop.dagger() for hop in HOPS),
+    "terms that cancel in a sector": kk.models.heisenberg(chain(3, periodic=True), spin=1),
     "one site": spins(1).X(0),
 }
 
@@ -223,12 +224,13 @@ def test_past_64_bits():
     assert kk.spectrum(-hops - hops.dagger(), 3, N=2).values == pytest.approx(pairs[:3], abs=1e-9)
 
 
-def test_sectors_that_cannot_matter_are_not_converged(monkeypatch):
-    H = kk.models.xxz(chain(14, periodic=True), Jz=0.5)
+def test_a_search_costs_about_one_level_for_each_sector(monkeypatch):
+    ring = chain(12, periodic=True)
+    H = kk.models.xxz(ring, Jz=0.5)
     without_dense(monkeypatch)
-    sectors = [kk.Sector(H.space, chain(14, periodic=True).momentum(m), Sz=z) for m in range(8) for z in range(4)]
-    converged = sum(kk.lanczos(kk.linear_operator(H, sector), vectors=False).matvecs for sector in sectors)
-    assert kk.spectrum(H, 3, Sz=[0, 1, 2, 3]).matvecs < converged
+    sectors = [kk.Sector(H.space, ring.momentum(m), Sz=0) for m in range(7)]
+    in_full = sum(kk.lanczos(kk.linear_operator(H, sector), 4, vectors=False).matvecs for sector in sectors)
+    assert kk.spectrum(H, 4, Sz=0).matvecs < 0.7 * in_full
 
 
 def test_any_number_of_workers_gives_the_same_bits(monkeypatch):

@@ -8,7 +8,9 @@ import numpy as np
 
 from kronket.algebra.operator import Operator, terms_of
 from kronket.engines.maps import linear_operator
+from kronket.errors import ConvergenceError
 from kronket.krylov import lanczos
+from kronket.linalg.drivers import EPSILON
 from kronket.linalg.eigensystem import Eigensystem
 from kronket.linalg.hermitian import eigh
 from kronket.matrices import LinearMap
@@ -51,7 +53,8 @@ class Job:
 
     def probe(self, ceiling: float) -> Survey:
         """The lowest level of any spin, unless it is above the ceiling."""
-        return survey(linear_operator(self.hamiltonian, self.sector), ceiling, self.tol, self.seed)
+        A = linear_operator(self.hamiltonian, self.sector)
+        return survey(A, ceiling, self.tol, self.seed, rounding_error(self.hamiltonian))
 
     def survey(self, ceiling: float) -> Survey:
         """As `probe`, but with all levels of a small sector."""
@@ -100,11 +103,23 @@ class Job:
 
     def _lowest(self, A: LinearMap, count: int, vectors: bool) -> Eigensystem:
         if not self._is_dense(A, count):
-            return lanczos(A, count, vectors=vectors, tol=self.tol, seed=self.seed)
+            return self._iterate(A, count, vectors)
         dense = A.to_dense()
         whole = eigh((dense + dense.conj().T) / 2, vectors=vectors)
         kept = None if whole.vectors is None else whole.vectors[:, :count].copy()
         return Eigensystem(whole.values[:count], kept, whole.residuals[:count])
+
+    def _iterate(self, A: LinearMap, count: int, vectors: bool) -> Eigensystem:
+        try:
+            return lanczos(A, count, vectors=vectors, tol=self.tol, seed=self.seed)
+        except ConvergenceError:
+            # Where the terms of H cancel, a sector holds nothing but their rounding, and any vectors will do.
+            trial = np.random.default_rng(self.seed).standard_normal(A.shape[0])
+            noise = rounding_error(self.hamiltonian)
+            if np.linalg.norm(A @ trial) > noise * np.linalg.norm(trial):
+                raise
+        units = np.eye(A.shape[0], count, dtype=A.dtype) if vectors else None
+        return Eigensystem(np.zeros(count), units, np.full(count, noise))
 
     @staticmethod
     def _is_dense(A: LinearMap, count: int) -> bool:
@@ -112,6 +127,11 @@ class Job:
         if size <= _DENSE_DIMENSION:
             return True
         return size <= _DENSE_STATES_PER_LEVEL * count and 6 * size**2 * A.dtype.itemsize <= available_memory()
+
+
+def rounding_error(operator: Operator) -> float:
+    """Of a product with a unit vector."""
+    return EPSILON * _norm_bound(operator)
 
 
 def _norm_bound(operator: Operator) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kronket.algebra.grading import Charge, graded_terms, plain_number
+from kronket.algebra.grading import Charge, graded_terms
 from kronket.engines.packed_terms import are_real
 from kronket.errors import EmptySectorError
 from kronket.lattices.groups import root_of_unity
@@ -35,7 +35,7 @@ class Block(NamedTuple):
 
 
 class Plan:
-    """Sectors of the charges alone, or `with_group` of the permutations and the flip too. Large ones come first."""
+    """Sectors of the charges alone, or `with_group` of the permutations and the flip too, likeliest first."""
 
     def __init__(self, charges: ChargeSectors, with_group: bool) -> None:
         self.charges, self.symmetries = charges, charges.symmetries
@@ -51,9 +51,11 @@ class Plan:
         self._families: dict[bool, list[list[Character]]] = {}
         totals = sorted(charges.stands_for, key=lambda total: (charges.basis(total).dimension, total), reverse=True)
         self.blocks = [block for block in self._blocks(totals) if block.level_count]
+        # Low levels favour high symmetry, and finding them early spares work in the other sectors.
+        self.blocks.sort(key=lambda block: sum(copy.total == block.copies[0].total for copy in block.copies))
         if not self.blocks:
             raise EmptySectorError(
-                f"No state of {found.space} has the total spin S={plain_number(charges.spin or 0)} and the given "
+                f"No state of {found.space} has the total spin S={float(charges.spin or 0):g} and the given "
                 "charges, if any. S - |Sz| must be one of 0, 1, 2, ..., and S at most the sum of the sites' spins."
             )
 

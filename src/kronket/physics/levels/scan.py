@@ -18,7 +18,7 @@ from kronket.runtime.progress import Progress
 
 TIE = 1e-13
 """Levels that differ by less than this share are equal."""
-_WAVE_GROWTH = 8
+_WAVE_GROWTH = 4
 
 
 class Entry(NamedTuple):

@@ -26,12 +26,14 @@ class Survey(NamedTuple):
     matvecs: int
 
 
-def survey(A: LinearMap, ceiling: float, tol: float, seed: int) -> Survey:
+def survey(A: LinearMap, ceiling: float, tol: float, seed: int, noise: float = 0.0) -> Survey:
     """Converge the lowest level, unless there is none below `ceiling`.
 
     The amplitudes of an eigenvector in the Lanczos vectors obey their recurrence, and the lower its level the faster
     they grow. Start those of a level at the ceiling as small as a random vector makes them once in ten million times.
     If their norm passes 1 while every Ritz value is above the ceiling, there is no such level, and no lower one.
+
+    A residual of `noise` is always enough: where the terms of H cancel, a sector holds nothing but their rounding.
     """
     search = Search(A, "lanczos", "lowest", tol, seed, None, _MOST_STEPS)
     search.space.reserve(2, f"Searching a sector of {A.shape[0]:,} states", "Restrict the search to some charges.")
@@ -48,7 +50,7 @@ def survey(A: LinearMap, ceiling: float, tol: float, seed: int) -> Survey:
                     return Survey(ceiling, np.empty(0), np.empty(0), search.matvecs)
             if run.is_exhausted or run.steps % (1 + run.steps // _CHECKS_PER_RUN) == 0:
                 value, _, residual = run.ritz_pair(0)
-                if residual <= tol * max(run.scale, abs(value)) or run.is_exhausted:
+                if residual <= max(tol * run.scale, tol * abs(value), noise) or run.is_exhausted:
                     unit = run.scale or 1.0
                     estimates = unit * eigvalsh_tridiagonal(*(part / unit for part in run.tridiagonal()))
                     return Survey(float(estimates[0]), estimates, np.array([residual]), search.matvecs)

@@ -65,7 +65,7 @@ def resolve_spins(
 
 def _parts_by_spin(raising: LinearMap, m: float, vector: np.ndarray) -> dict[float, np.ndarray]:
     """P_S·v for each S that a unit vector holds. S² has few eigenvalues, so its Krylov space closes soon."""
-    basis, diagonal, off_diagonal = [vector], [], []
+    basis, diagonal, off_diagonal = [vector], list[float](), list[float]()
     while True:
         image = raising.H @ (raising @ basis[-1])
         diagonal.append(np.vdot(basis[-1], image).real)

@@ -81,7 +81,7 @@ def _isomorphism(source: Pattern, pinned: list[int], target: Pattern, images: li
     import rustworkx
 
     colours = source.refined(pinned), target.refined(images)
-    if not np.array_equal(*map(np.sort, colours)):
+    if not np.array_equal(np.sort(colours[0]), np.sort(colours[1])):
         return None
     graphs: list[Any] = [rustworkx.PyDiGraph(), rustworkx.PyDiGraph()]
     for graph, pattern, own in zip(graphs, (source, target), colours, strict=True):

@@ -74,7 +74,7 @@ def _cosets(table: GroupTable, character: Character, element: int) -> tuple[np.n
     while character[power] == OUTSIDE:
         powers.append(power)
         power = int(table.product[power, element])
-    return table.product[np.ix_(powers, np.flatnonzero(character != OUTSIDE))], power
+    return table.product[powers][:, character != OUTSIDE], power
 
 
 def _extensions(table: GroupTable, character: Character, element: int) -> Iterator[Character]:
