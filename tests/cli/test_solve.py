@@ -1,9 +1,12 @@
 import json
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
+from distributed.launching import needs_mpi, run
 
 from kronket.cli import main
 from kronket.cli.built_in import BUILT_IN
@@ -14,11 +17,11 @@ RING_10 = -4.515446354492
 
 @pytest.fixture
 def solve(capsys):
-    def run(*arguments):
+    def solved(*arguments):
         assert main(["solve", *map(str, arguments), "--json"]) == 0
         return json.loads(capsys.readouterr().out)
 
-    return run
+    return solved
 
 
 def test_the_command_runs_anywhere(tmp_path):
@@ -27,6 +30,30 @@ def test_the_command_runs_anywhere(tmp_path):
     for expected in ("Sz=0", "252", "-4.515446354", "residual", "time", "memory"):
         assert expected in done.stdout
     assert done.stderr == ""
+
+
+def test_a_killed_run_resumes_and_another_problem_is_refused(solve, tmp_path, capsys):
+    path = tmp_path / "run.h5"
+    options = ["heisenberg", "--set", "n=20", "-k", "3", "--checkpoint", str(path), "--checkpoint-interval", "0"]
+    with subprocess.Popen([sys.executable, "-m", "kronket", "solve", *options], stdout=subprocess.DEVNULL) as process:
+        while not path.exists() and process.poll() is None:
+            time.sleep(0.005)
+        process.kill()
+    assert process.returncode == -signal.SIGKILL
+    assert main(["solve", *options, "--set", "J=2"]) == 1
+    assert "another problem" in capsys.readouterr().err
+    assert solve(*options)["levels"] == solve(*options[:5])["levels"]
+
+
+@needs_mpi
+def test_ranks_print_one_result_or_one_error(tmp_path):
+    command = ["-m", "kronket", "solve", MODELS / "heisenberg.py", "--mpi", "--json", "--set", "n=10"]
+    saving = ["--checkpoint", tmp_path / "run", "--checkpoint-interval", 0]
+    status, output, errors = run(2, *command, *saving)
+    assert (status, errors) == (0, "")
+    assert json.loads(output)["levels"] == pytest.approx([RING_10])
+    status, output, errors = run(2, *command, "J=2", *saving)
+    assert (status, output, errors.count("another problem")) == (1, "", 1)
 
 
 def test_the_model_files(solve):

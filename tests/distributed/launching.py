@@ -19,12 +19,13 @@ needs_mpi = pytest.mark.skipif(
 
 
 def run(ranks, script, *arguments):
-    """The exit status, and what was printed to each stream."""
+    """Run a script in this folder, or a module after "-m". Return the exit status and the two printed streams."""
     environment = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
     environment |= {"PYTHONPATH": str(HERE.parent), "OPENBLAS_NUM_THREADS": "1"}
     # MPICH ends a job that hangs, and Open MPI starts more ranks than there are cores.
     environment |= {"MPIEXEC_TIMEOUT": str(SECONDS), "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
-    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-W", "error", str(HERE / script), *map(str, arguments)]
+    program = script if script == "-m" else str(HERE / script)
+    command = [MPIEXEC, "-n", str(ranks), sys.executable, "-W", "error", program, *map(str, arguments)]
     job = subprocess.run(
         command, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=SECONDS + 10
     )

@@ -139,6 +139,18 @@ def test_terms_too_long_for_a_table():
     np.testing.assert_allclose(kk.apply(H, state).to_full(), kk.matrix(H) @ state.to_full(), atol=1e-11)
 
 
+@pytest.mark.parametrize("magnons", [1, 2])
+def test_a_sector_in_which_the_terms_cancel_is_solved(magnons):
+    """One magnon has the energy 1 + 2·cos(2π/3), and two at k = π cannot move."""
+    s = kk.operators(kk.Space(kk.Spin(1 / 2), 6))
+    T = sum(s.Sp(i) * s.Sm((i + 1) % 6) for i in range(6))
+    H = T + T.dagger() + sum(s.Sp(i) * s.Sm(i) for i in range(6)) if magnons == 1 else (T + T.dagger()) / 3
+    sector = kk.Sector(s.space, {shift(6): np.exp(2j * np.pi / 3) if magnons == 1 else -1}, Sz=magnons - 3)
+    assert kk.ground_state(H, sector).energy == pytest.approx(0, abs=1e-14)
+    A = kk.linear_operator(H, sector)
+    np.testing.assert_allclose([*kk.lanczos(A, magnons).values, *kk.power_method(A).values], 0, atol=1e-14)
+
+
 def test_dimensions():
     def dimensions(site, **charges):
         return [kk.Sector(kk.Space(site, 4), {shift(4): (-1j) ** m}, **charges).dimension for m in range(4)]

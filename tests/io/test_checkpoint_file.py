@@ -1,9 +1,11 @@
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -46,6 +48,15 @@ def ring(n=12):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.h5"
+
+
+@pytest.mark.parametrize(("k", "name"), [(1, "one_level"), (3, "several_levels")])
+def test_a_checkpoint_of_format_version_1_resumes(path, k, name):
+    shutil.copy(Path(__file__).with_name(f"checkpoint_1_{name}.h5"), path)
+    A = kk.linear_operator(*ring(8))
+    resumed = kk.lanczos(A, k, checkpoint=kk.Checkpoint(path))
+    np.testing.assert_allclose(resumed.values, np.linalg.eigvalsh(A.to_dense())[:k])
+    assert kk.Checkpoint(path).load()["matvecs"] > 0
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")

@@ -67,7 +67,7 @@ def _branches(tails: _Tally) -> Iterator[tuple[String, _Tally]]:
         groups = starting_at.pop(index)
         factors = tuple(groups)
         branches: dict[Factor, _Tally] = {}
-        for rests, expansion in zip(groups.values(), _expansions(factors), strict=True):
+        for rests, expansion in zip(groups.values(), expansions(factors), strict=True):
             for weight, position in expansion:
                 for rest, (c, size) in rests.items():
                     if position < 0:
@@ -79,7 +79,7 @@ def _branches(tails: _Tally) -> Iterator[tuple[String, _Tally]]:
 
 
 @lru_cache(maxsize=4096)
-def _expansions(factors: tuple[Factor, ...]) -> list[list[tuple[complex, int]]]:
+def expansions(factors: tuple[Factor, ...]) -> list[list[tuple[complex, int]]]:
     """Each factor as (weight, position) pairs, in a basis of the identity (-1) and the most independent factors."""
     vectors = np.array([np.eye(len(factors[0].matrix)), *(factor.matrix for factor in factors)])
     vectors = vectors.reshape(len(vectors), -1)

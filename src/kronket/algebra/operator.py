@@ -1,6 +1,7 @@
 """Operators: immutable sums of products of local matrices."""
 
 import cmath
+import math
 import numbers
 from typing import Any, NoReturn
 
@@ -138,6 +139,14 @@ def commutator(a: Operator, b: Operator) -> Operator:
 def terms_of(operator: Operator) -> Terms:
     """The terms, for the library's own use. They must not be changed."""
     return operator._terms
+
+
+def norm_bound(operator: Operator) -> float:
+    """At least half the width of the spectrum, and not 0."""
+    terms = operator._terms
+    norms = {factor: np.linalg.norm(factor.matrix, 2) for factor in {f for string in terms for _, f in string}}
+    bound = sum(abs(c) * math.prod(norms[factor] for _, factor in string) for string, c in terms.items() if string)
+    return float(bound or abs(terms.get((), 1.0)))
 
 
 def describe_term(term: Term) -> str:

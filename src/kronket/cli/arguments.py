@@ -44,6 +44,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("-k", "--levels", type=int, default=1, metavar="K", help="how many (default 1)")
     solve.add_argument("--tol", type=float, default=1e-10, help="their relative error (default 1e-10)")
     solve.add_argument("--seed", type=int, default=0, help="of the random start (default 0)")
+    solve.add_argument("--checkpoint", metavar="FILE", help="save the run there as it goes, and resume it from there")
+    solve.add_argument(
+        "--checkpoint-interval", type=float, default=300.0, metavar="SECONDS", help="between saves (default 300)"
+    )
+    solve.add_argument("--mpi", action="store_true", help="spread the vectors over the ranks that mpiexec started")
 
     commands.add_parser(
         "info", parents=[model], allow_abbrev=False, help="show a model's symmetries, sectors and memory needs"

@@ -2,11 +2,15 @@
 
 import argparse
 import time
+from contextlib import nullcontext
+from functools import partial
 
+import kronket
 from kronket.cli.model_file import load_problem
 from kronket.cli.report import describe_model, print_fields, print_json, print_table, sector_labels
 from kronket.engines.maps import linear_operator
 from kronket.krylov import lanczos
+from kronket.krylov.checkpoint import Checkpoint
 from kronket.linalg.eigensystem import Eigensystem
 from kronket.physics.levels import Spectrum, spectrum
 from kronket.physics.levels.display import Table
@@ -17,16 +21,30 @@ from kronket.sectors.sector import Sector
 
 
 def run(options: argparse.Namespace) -> None:
+    with kronket.distributed.together() if options.mpi else nullcontext():
+        _solve(options)
+
+
+def _checkpoint(options: argparse.Namespace) -> Checkpoint | None:
+    if options.checkpoint is None:
+        return None
+    open_file = partial(kronket.Checkpoint, interval=options.checkpoint_interval)
+    if options.mpi:
+        return kronket.distributed.RankCheckpoint(open_file, options.checkpoint)
+    return open_file(options.checkpoint)
+
+
+def _solve(options: argparse.Namespace) -> None:
     start = time.perf_counter()
-    hamiltonian, sector, parameters = load_problem(options.model, options.set)
+    hamiltonian, chosen, parameters = load_problem(options.model, options.set)
+    sector, checkpoint = chosen or Sector(hamiltonian.space), _checkpoint(options)
     result: Eigensystem | Spectrum
-    if sector is None:
-        sector = Sector(hamiltonian.space)
+    if chosen is None and checkpoint is None and not options.mpi:
         result = spectrum(hamiltonian, options.levels, tol=options.tol, seed=options.seed)
     else:
         sector.require_states()
-        A = linear_operator(hamiltonian, sector)
-        result = lanczos(A, options.levels, vectors=False, tol=options.tol, seed=options.seed)
+        A = linear_operator(hamiltonian, kronket.distributed.distribute(sector) if options.mpi else sector)
+        result = lanczos(A, options.levels, vectors=False, tol=options.tol, seed=options.seed, checkpoint=checkpoint)
     seconds = time.perf_counter() - start
     if options.json:
         print_json(

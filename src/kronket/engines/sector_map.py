@@ -1,10 +1,11 @@
 """What the engines' maps share."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from kronket.algebra.operator import Operator
+from kronket.algebra.operator import Operator, norm_bound
 from kronket.errors import InputError
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.linear_map import LinearMap, require_dense_memory
@@ -17,6 +18,10 @@ class SectorMap(LinearMap):
     def __init__(self, operator: Operator, source: Sector, target: Sector, dtype: Any) -> None:
         super().__init__(dtype, (target.dimension, source.dimension))
         self.operator, self.source, self.target = operator, source, target
+
+    @cached_property
+    def rounding(self) -> float:
+        return float(np.finfo(float).eps) * norm_bound(self.operator)
 
     def to_csr(self) -> CSRMatrix:
         raise NotImplementedError

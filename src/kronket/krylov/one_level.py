@@ -29,7 +29,7 @@ class OneLevel:
         useful = min(_MOST_KEPT, 2 * search.shape[0], search.max_matvecs)
         self._kept = self._space.empty(self._space.spare(4, useful, memory, _DEFAULT_BUDGET) if vectors else 0)
         self._kept_norms: list[float] = []
-        self._scale = 0.0
+        self._scale = search.least_scale
         self._origin: np.ndarray | None = None
         """An eigenvector that missed the tolerance, from which both passes run again."""
         self._origin_residual = math.inf

@@ -40,7 +40,8 @@ def power_method(
         require_hermitian(search, "power_method")
         vector, scale = _iterate(search, which == "dominant")
         value, residual = search.measure(vector, search.space.empty())
-    return search.finish([value], vector[np.newaxis] if vectors else None, [residual], residual <= search.tol * scale)
+    converged = residual <= search.tol * max(scale, search.least_scale)
+    return search.finish([value], vector[np.newaxis] if vectors else None, [residual], converged)
 
 
 def _shift_and_scale(search: Search) -> tuple[float, float]:

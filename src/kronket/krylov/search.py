@@ -30,6 +30,8 @@ class Search(LinearMap):
         self.tol = real_number(tol, "tol", positive=True)
         if not _TIGHTEST <= self.tol < 1:
             raise InputError(f"tol is relative, so it must be below 1 and at least {_TIGHTEST}, not {tol}.")
+        self.least_scale = A.rounding / self.tol
+        """No residual is asked to be less than the rounding of a product."""
         self.seed = whole_number(seed, "seed", minimum=0)
         self.max_matvecs = whole_number(max_matvecs, "max_matvecs", minimum=1)
         self.start = None if start is None else checked_vector(start, A.layout, "start")

@@ -85,7 +85,7 @@ class SeveralLevels:
         survey.run(min(_SURVEY_STEPS, self._dimension, search.max_matvecs))
         search.tridiagonal = survey.tridiagonal()
         is_long = self._dimension > _SHORT_VECTOR
-        scale = float(abs(survey.ritz_pairs()[0]).max())
+        scale = max(float(abs(survey.ritz_pairs()[0]).max()), self._search.least_scale)
         return choose_filter(survey, self._dimension, self._k) if is_long else LevelFilter(), scale
 
     def _extend(self) -> None:

@@ -53,6 +53,11 @@ class LinearMap(LinearOperator):
         """How the vectors that this map acts on are spread over processes."""
         return Layout(self.shape[1])
 
+    @property
+    def rounding(self) -> float:
+        """The error of a product with a unit vector, for a map whose entries are sums that may cancel to nothing."""
+        return 0.0
+
     def is_hermitian(self) -> bool | None:
         """Whether A = A†, or None if only products could tell."""
         return None if self.shape[0] == self.shape[1] else False

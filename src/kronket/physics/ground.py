@@ -4,16 +4,20 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
-from kronket.algebra.operator import Operator, require_hermitian
+from kronket.algebra.operator import Operator, norm_bound, require_hermitian
 from kronket.engines.maps import linear_operator
+from kronket.errors import InputTypeError
 from kronket.krylov import lanczos
+from kronket.linalg.drivers import EPSILON
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import choose_plan
-from kronket.physics.levels.job import Job, rounding_error
+from kronket.physics.levels.job import Job
 from kronket.physics.levels.scan import TIE, Workers, require_executor, waves
 from kronket.physics.state import State
 from kronket.sectors.detection.symmetries import Symmetries
 from kronket.sectors.sector import Sector, require_sector
+
+_OPTIONS = ("tol", "seed", "start", "max_matvecs", "memory", "checkpoint")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,11 @@ def ground_state(
     """
     require_hermitian(hamiltonian)
     require_executor(executor)
+    if unknown := sorted(options.keys() - _OPTIONS):
+        raise InputTypeError(
+            f"ground_state has no option {unknown[0]}, only executor, {', '.join(_OPTIONS)}. Charges go in a Sector, "
+            "and lanczos() and spectrum() find several levels."
+        )
     if sector is not None:
         return _lowest_in(hamiltonian, require_sector(sector), options)
     if options.get("start") is not None or options.get("checkpoint") is not None:
@@ -64,7 +73,7 @@ def _lowest_of_all(hamiltonian: Operator, executor: Executor | None, options: di
         return found
 
     best = solve(0)
-    lowest, winner, noise = best.energy, 0, rounding_error(hamiltonian)
+    lowest, winner, noise = best.energy, 0, EPSILON * norm_bound(hamiltonian)
     for wave in list(waves(len(plan.blocks)))[1:]:
         for block, survey in workers.run(Job.probe, dict.fromkeys(wave, lowest)):
             if survey.floor < lowest - TIE * abs(lowest) - noise:

@@ -1,16 +1,13 @@
 """The work in one sector. A job holds all that it needs, so that any process can run it."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from kronket.algebra.operator import Operator, terms_of
+from kronket.algebra.operator import Operator, norm_bound
 from kronket.engines.maps import linear_operator
-from kronket.errors import ConvergenceError
 from kronket.krylov import lanczos
-from kronket.linalg.drivers import EPSILON
 from kronket.linalg.eigensystem import Eigensystem
 from kronket.linalg.hermitian import eigh
 from kronket.matrices import LinearMap
@@ -54,7 +51,7 @@ class Job:
     def probe(self, ceiling: float) -> Survey:
         """The lowest level of any spin, unless it is above the ceiling."""
         A = linear_operator(self.hamiltonian, self.sector)
-        return survey(A, ceiling, self.tol, self.seed, rounding_error(self.hamiltonian))
+        return survey(A, ceiling, self.tol, self.seed, A.rounding)
 
     def survey(self, ceiling: float) -> Survey:
         """As `probe`, but with all levels of a small sector."""
@@ -89,7 +86,7 @@ class Job:
         """A penalty slows Lanczos down, so it grows only until no other spin is among the levels."""
         spin = self.sector.charges["Sz"]
         # This much lifts every higher spin above the whole spectrum.
-        strengths = [3 * _norm_bound(self.hamiltonian) / (2 * spin + 2)]
+        strengths = [3 * norm_bound(self.hamiltonian) / (2 * spin + 2)]
         if not self._is_dense(A, count):
             strengths = [0, strengths[0] / (4 * len(self.sector.space)), strengths[0] / 8, *strengths]
         matvecs = 0
@@ -103,23 +100,11 @@ class Job:
 
     def _lowest(self, A: LinearMap, count: int, vectors: bool) -> Eigensystem:
         if not self._is_dense(A, count):
-            return self._iterate(A, count, vectors)
+            return lanczos(A, count, vectors=vectors, tol=self.tol, seed=self.seed)
         dense = A.to_dense()
         whole = eigh((dense + dense.conj().T) / 2, vectors=vectors)
         kept = None if whole.vectors is None else whole.vectors[:, :count].copy()
         return Eigensystem(whole.values[:count], kept, whole.residuals[:count])
-
-    def _iterate(self, A: LinearMap, count: int, vectors: bool) -> Eigensystem:
-        try:
-            return lanczos(A, count, vectors=vectors, tol=self.tol, seed=self.seed)
-        except ConvergenceError:
-            # Where the terms of H cancel, a sector holds nothing but their rounding, and any vectors will do.
-            trial = np.random.default_rng(self.seed).standard_normal(A.shape[0])
-            noise = rounding_error(self.hamiltonian)
-            if np.linalg.norm(A @ trial) > noise * np.linalg.norm(trial):
-                raise
-        units = np.eye(A.shape[0], count, dtype=A.dtype) if vectors else None
-        return Eigensystem(np.zeros(count), units, np.full(count, noise))
 
     @staticmethod
     def _is_dense(A: LinearMap, count: int) -> bool:
@@ -127,16 +112,3 @@ class Job:
         if size <= _DENSE_DIMENSION:
             return True
         return size <= _DENSE_STATES_PER_LEVEL * count and 6 * size**2 * A.dtype.itemsize <= available_memory()
-
-
-def rounding_error(operator: Operator) -> float:
-    """Of a product with a unit vector."""
-    return EPSILON * _norm_bound(operator)
-
-
-def _norm_bound(operator: Operator) -> float:
-    """At least half the width of the spectrum, and not 0."""
-    terms = terms_of(operator)
-    norms = {factor: np.linalg.norm(factor.matrix, 2) for factor in {f for string in terms for _, f in string}}
-    bound = sum(abs(c) * math.prod(norms[factor] for _, factor in string) for string, c in terms.items() if string)
-    return float(bound or abs(terms.get((), 1.0)))

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from kronket.algebra.factor import Factor
-from kronket.algebra.independence import TOLERANCE, _expansions
+from kronket.algebra.independence import TOLERANCE, expansions
 from kronket.algebra.space import Space
 from kronket.algebra.terms import String, Term
 
@@ -90,7 +90,7 @@ def _common_basis(space: Space, strings: list[String]) -> _Expansions:
     return {
         factor: [(weight, None if position < 0 else factors[position]) for weight, position in expansion]
         for factors in map(tuple, filter(None, by_kind.values()))
-        for factor, expansion in zip(factors, _expansions(factors), strict=True)
+        for factor, expansion in zip(factors, expansions(factors), strict=True)
     }
 
 
