@@ -2,7 +2,7 @@
 
     python benchmarks/quench.py [--sites N] [WAY ...]
 
-Each way gets a fresh process, and first evolves a small ring, so that no import is timed. QuSpin's `evolve` is by far the
+Each way gets a fresh process, and first evolves a small ring, so that no import is timed. QuSpin's `evolve` is the
 slowest, and runs only if it is named. Errors are distances from the state that kronket finds at tol=1e-12.
 """
 

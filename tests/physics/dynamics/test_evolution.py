@@ -143,6 +143,8 @@ def test_rounding_errors_are_not_passed_off_as_a_cooled_state(method):
         kk.evolve(q.X(0) + 1e-17 * q.Z(0), excited, -40j, method=method)
 
 
-def test_evolve_takes_one_time():
+def test_evolve_takes_one_finite_time():
     with pytest.raises(errors.InputError, match="trajectory"):
         kk.evolve(q.X(0), UP, [1, 2])
+    with pytest.raises(errors.InputError, match="finite, not nan"):
+        kk.evolve(q.X(0), UP, np.nan)

@@ -28,8 +28,10 @@ def evolve(hamiltonian: Any, state: State, t: complex, **options: Any) -> State:
 
     H may depend on time, and `options` are those of `trajectory`.
     """
-    if double_array(t, "The time").ndim:
+    if (time := double_array(t, "The time", finite=False)).ndim:
         raise InputError("evolve() takes one time. For a grid of times, loop over trajectory().")
+    if not np.isfinite(time):
+        raise InputError(f"The time must be finite, not {t}.")
     (result,) = trajectory(hamiltonian, state, [t], **options)
     return result
 
