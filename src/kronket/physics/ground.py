@@ -9,10 +9,12 @@ from kronket.engines.maps import linear_operator
 from kronket.errors import InputTypeError
 from kronket.krylov import lanczos
 from kronket.linalg.drivers import EPSILON
+from kronket.physics.jobs import require_executor
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import choose_plan
 from kronket.physics.levels.job import Job
-from kronket.physics.levels.scan import TIE, Workers, require_executor, waves
+from kronket.physics.levels.rounds import TIE
+from kronket.physics.levels.workers import Workers, waves
 from kronket.physics.state import State
 from kronket.sectors.detection.symmetries import Symmetries
 from kronket.sectors.sector import Sector, require_sector
@@ -75,7 +77,7 @@ def _lowest_of_all(hamiltonian: Operator, executor: Executor | None, options: di
     best = solve(0)
     lowest, winner, noise = best.energy, 0, EPSILON * norm_bound(hamiltonian)
     for wave in list(waves(len(plan.blocks)))[1:]:
-        for block, survey in workers.run(Job.probe, dict.fromkeys(wave, lowest)):
+        for block, survey in workers.run(Job.probe, dict.fromkeys(wave, lowest)).items():
             if survey.floor < lowest - TIE * abs(lowest) - noise:
                 lowest, winner = survey.floor, block
     if winner:

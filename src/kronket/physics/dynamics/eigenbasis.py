@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from kronket.algebra.operator import Operator, terms_of
+from kronket.algebra.operator import Operator, norm_bound, terms_of
 from kronket.errors import ConvergenceError
 from kronket.krylov.vectors import EPSILON
 from kronket.linalg.hermitian import eigh
 from kronket.matrices.linear_map import LinearMap
-from kronket.physics.sizes import coupling_sum
 from kronket.runtime.memory import available_memory
 from kronket.sectors.sector import Sector
 
@@ -23,7 +22,7 @@ def is_faster(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> bool:
     size = sector.dimension
     if sector.is_distributed or (size > _SURELY_FITS and 128 * size**2 > available_memory()):
         return False
-    products = 30 + 4 * len(times) + coupling_sum(hamiltonian) / 2 * abs(np.diff(times, prepend=0)).sum()
+    products = 30 + 4 * len(times) + norm_bound(hamiltonian) / 2 * abs(np.diff(times, prepend=0)).sum()
     return 0.3 * size**3 + size**2 * (100 + len(times)) < products * (4e4 + size * len(terms_of(hamiltonian)) / 2)
 
 

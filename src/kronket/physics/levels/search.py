@@ -10,12 +10,14 @@ from typing import Any
 from kronket.algebra.operator import Operator, require_hermitian
 from kronket.errors import InputError
 from kronket.lattices import Lattice
+from kronket.physics.jobs import require_executor
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import choose_plan
 from kronket.physics.levels.plan import Plan
 from kronket.physics.levels.records import Level, Spectrum
-from kronket.physics.levels.scan import Entry, Scan, Workers, require_executor
+from kronket.physics.levels.rounds import Rounds
 from kronket.physics.levels.states import SectorStates
+from kronket.physics.levels.workers import Workers
 from kronket.runtime.checks import real_number, whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.detection.symmetries import Symmetries
@@ -60,8 +62,7 @@ def spectrum(
         raise InputError(f"k is {k}, and {hamiltonian.space} has only {size:,} states{which}.")
     require_memory(k * _BYTES_PER_LEVEL, f"A table of {k:,} levels")
     workers = Workers(plan, tol, seed, executor)
-    scan = Scan(workers, k)
-    levels = tuple(itertools.islice(_levels(workers, scan, scan.run()), k))
+    levels = tuple(itertools.islice(_levels(workers, k), k))
     return Spectrum(levels, plan.lattice, workers.matvecs)
 
 
@@ -73,25 +74,26 @@ def _state_count(plan: Plan) -> int:
     return sum(b.level_count * len(charges.recurrences(total, spin)) for b in plan.blocks for total, _ in b.copies)
 
 
-def _levels(workers: Workers, scan: Scan, entries: list[Entry]) -> Iterator[Level]:
-    """Each entry in each copy of its block, and at each Sz of its multiplet."""
-    plan, charges = workers.plan, workers.plan.charges
+def _levels(workers: Workers, k: int) -> Iterator[Level]:
+    """The lowest k or more: each level found in each copy of its block, and at each Sz of its multiplet."""
+    plan, charges, rounds = workers.plan, workers.plan.charges, Rounds(workers, k)
+    entries = rounds.run()
     sources = {
         block: [
-            SectorStates(plan, address, scan.solutions[block].spins[:count], workers.tol, workers.seed)
+            SectorStates(plan, address, rounds.solutions[block].spins[:count], workers.tol, workers.seed)
             for address in plan.blocks[block].copies
         ]
         for block, count in Counter(entry.block for entry in entries).items()
     }
     for value, block, position in entries:
-        solution = scan.solutions[block]
+        solution = rounds.solutions[block]
         spin = solution.spins[position]
         for address, source in zip(plan.blocks[block].copies, sources[block], strict=True):
             for total in charges.recurrences(address.total, spin):
                 steps = 0 if spin is None else int(charges.projection(total) - charges.projection(address.total))
                 yield Level(
                     value,
-                    scan.multiplicity(block, spin),
+                    rounds.multiplicity(block, spin),
                     None if spin is None else int(spin) if spin % 1 == 0 else spin,
                     charges.spelled(total),
                     plan.momentum(address.character),

@@ -36,7 +36,7 @@ class SectorStates:
 
     def _solve(self) -> tuple[Sector, Solution]:
         job, count = Job.at(self._plan, self._address, *self._options), len(self._spins)
-        # Of a degenerate highest level, this solve may pick other spins than the scan did.
+        # Of a degenerate highest level, this solve may pick other spins than the search did.
         while Counter(self._spins) - Counter((solution := job.solve(count, vectors=True)).spins):
             if count == job.sector.dimension:
                 raise AssertionError("A sector lacks a spin that its copy has. This is a bug.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kronket.algebra.operator import Operator, require_hermitian, require_operator, terms_of
+from kronket.algebra.operator import Operator, norm_bound, require_hermitian, require_operator, terms_of
 from kronket.algebra.terms import is_odd
 from kronket.engines.landing import invariant_sector
 from kronket.engines.maps import linear_operator
@@ -12,7 +12,6 @@ from kronket.errors import InputError
 from kronket.krylov.quadrature import lanczos_quadrature
 from kronket.physics.actions import apply
 from kronket.physics.observables.expectation import expect, variance
-from kronket.physics.sizes import coupling_sum
 from kronket.physics.spectral.poles import SpectralFunction
 from kronket.physics.state import State, projected_image, require_norm, require_state
 from kronket.runtime.checks import whole_number
@@ -61,7 +60,7 @@ class _Excitations:
         require_hermitian(hamiltonian)
         hamiltonian.space.require_same(require_state(state).space, "The Hamiltonian and the state")
         self._steps = whole_number(steps, "steps", minimum=1)
-        self._state, self._norm, self._scale = state, require_norm(state), coupling_sum(hamiltonian)
+        self._state, self._norm, self._scale = state, require_norm(state), norm_bound(hamiltonian)
         # A constant in H would cost digits.
         hamiltonian = hamiltonian - terms_of(hamiltonian).get((), 0)
         self._hamiltonian, self._energy = hamiltonian, expect(hamiltonian, state)

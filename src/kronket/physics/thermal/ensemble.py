@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from kronket.algebra.operator import Operator, require_hermitian, terms_of
+from kronket.algebra.operator import Operator, norm_bound, require_hermitian, terms_of
 from kronket.engines.maps import linear_operator
 from kronket.errors import InputError
 from kronket.physics.jobs import run_jobs
 from kronket.physics.observables.operator_lists import flattened_on, real_if_hermitian
-from kronket.physics.sizes import coupling_sum
 from kronket.physics.thermal.coverage import covering_sectors
 from kronket.physics.thermal.estimates import QUANTITIES, estimate
 from kronket.physics.thermal.magnetization import Magnetization
-from kronket.physics.thermal.measures import Block, Measure, all_levels, prepare, random_samples
+from kronket.physics.thermal.measures import Measure, Problem, all_levels, prepare, random_samples
 from kronket.runtime.checks import double_array, real_number, whole_number
 from kronket.runtime.memory import available_memory
 
@@ -86,21 +85,22 @@ def thermodynamics(
     largest = math.inf if exact_up_to == math.inf else max(real_number(exact_up_to, "exact_up_to", minimum=0), levels)
     constant = terms_of(hamiltonian).get((), 0).real  # It would cost digits.
     hamiltonian, magnetization = hamiltonian - constant, Magnetization(hamiltonian)
-    blocks = []
+    problems = []
     for index, sector in enumerate(covering_sectors(hamiltonian, sectors)):
         if sectors is not None:
             linear_operator(hamiltonian, sector)  # Refuses a sector that H leaves, before any long work.
         own_seed = int(np.random.SeedSequence([seed, index]).generate_state(1, np.uint64)[0])
-        blocks.append(Block(hamiltonian, sector, [*magnetization.powers(sector), *operators], own_seed))
+        problems.append(Problem(hamiltonian, sector, [*magnetization.powers(sector), *operators], own_seed))
     # If anything is too large, it is the first job.
-    blocks.sort(key=lambda block: -block.sector.dimension)
+    problems.sort(key=lambda problem: -problem.sector.dimension)
 
-    large = [block for block in blocks if block.sector.dimension > largest]
+    scale = norm_bound(hamiltonian)
+    large = [problem for problem in problems if problem.sector.dimension > largest]
     # Below a floor, the length of a run would be judged by the rounding errors of its poles.
-    coldest = max(grid.min(), _COLDEST_RESOLVED * coupling_sum(hamiltonian))
+    coldest = max(grid.min(), _COLDEST_RESOLVED * scale)
     exact, sampled = _sample(large, levels, samples, coldest, executor)
-    exact += run_jobs(all_levels, [(block,) for block in blocks[len(large) :]], executor, "sectors")
-    values, errors = estimate(exact, sampled, grid.ravel(), _RESOLUTION * coupling_sum(hamiltonian))
+    exact += run_jobs(all_levels, [(problem,) for problem in problems[len(large) :]], executor, "sectors")
+    values, errors = estimate(exact, sampled, grid.ravel(), _RESOLUTION * scale)
 
     fields: dict[str, Any] = {"temperatures": grid}
     for name, value, error in zip(QUANTITIES, values.real, errors, strict=False):
@@ -114,15 +114,15 @@ def thermodynamics(
 
 
 def _sample(
-    blocks: list[Block], levels: int, samples: int, coldest: float, executor: Executor | None
+    problems: list[Problem], levels: int, samples: int, coldest: float, executor: Executor | None
 ) -> tuple[list[Measure], list[list[Measure]]]:
-    """The lowest levels of each block, and the samples of its other states."""
+    """The lowest levels of each problem, and the samples of its other states."""
     length = samples if executor is None else _SAMPLES_IN_A_JOB
     ranges = [range(samples)[start : start + length] for start in range(0, samples, length)]
     exact, sampled = [], []
-    for wave in _waves(blocks, 0 if executor is None else available_memory() // (8 * 16 * levels)):
-        prepared = run_jobs(prepare, [(block, levels, coldest) for block in wave], executor, "lowest levels")
-        jobs = [(*pair, numbers) for pair in zip(wave, prepared, strict=True) for numbers in ranges]
+    for batch in _batches(problems, 0 if executor is None else available_memory() // (8 * 16 * levels)):
+        prepared = run_jobs(prepare, [(problem, levels, coldest) for problem in batch], executor, "lowest levels")
+        jobs = [(*pair, numbers) for pair in zip(batch, prepared, strict=True) for numbers in ranges]
         flat = [sample for some in run_jobs(random_samples, jobs, executor, "samples") for sample in some]
         exact += [preparation.lowest for preparation in prepared]
         sampled += [flat[start : start + samples] for start in range(0, len(flat), samples)]
@@ -130,16 +130,16 @@ def _sample(
     return exact, sampled
 
 
-def _waves(blocks: list[Block], most_states: int) -> Iterator[list[Block]]:
-    """Blocks whose lowest vectors are held together, so that their samples can run at the same time."""
-    wave: list[Block] = []
-    for block in blocks:
-        if wave and sum(one.sector.dimension for one in [*wave, block]) > most_states:
-            yield wave
-            wave = []
-        wave.append(block)
-    if wave:
-        yield wave
+def _batches(problems: list[Problem], most_states: int) -> Iterator[list[Problem]]:
+    """Problems whose lowest vectors are held together, so that their samples can run at the same time."""
+    batch: list[Problem] = []
+    for problem in problems:
+        if batch and sum(one.sector.dimension for one in [*batch, problem]) > most_states:
+            yield batch
+            batch = []
+        batch.append(problem)
+    if batch:
+        yield batch
 
 
 def _checked_temperatures(temperatures: Any) -> np.ndarray:

@@ -18,10 +18,10 @@ from kronket.sectors.sector import Sector
 
 # An observable's weights have about the root of the error of the identity's.
 _TOLERANCE, _TOLERANCE_WITH_OBSERVABLES = 1e-5, 1e-8
-_BLOCK_ENTRIES = 1 << 22
+_PIECE_ENTRIES = 1 << 22
 
 
-class Block(NamedTuple):
+class Problem(NamedTuple):
     """H in one sector, with the observables. A number stands for that multiple of the identity."""
 
     hamiltonian: Operator
@@ -35,14 +35,14 @@ class Block(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """Tr[f(H)·O_k] ≈ Σ weights[k]·f(energies), where O_0 is the identity and the block's observables follow."""
+    """Tr[f(H)·O_k] ≈ Σ weights[k]·f(energies), where O_0 is the identity and the problem's observables follow."""
 
     energies: np.ndarray
     weights: np.ndarray
 
 
 class Preparation(NamedTuple):
-    """What the samples of a block share."""
+    """What the samples of a problem share."""
 
     lowest: Measure
     rows: np.ndarray
@@ -50,37 +50,37 @@ class Preparation(NamedTuple):
     steps: int
 
 
-def all_levels(block: Block) -> Measure:
+def all_levels(problem: Problem) -> Measure:
     """The whole trace."""
-    levels = eigh(linear_operator(block.hamiltonian, block.sector), vectors=bool(block.operators))
-    means = np.array([_diagonal(operator, block.sector, levels.vectors) for operator in block.operators])
-    return _measure(block, levels.values, np.ones(len(levels.values)), means)
+    levels = eigh(linear_operator(problem.hamiltonian, problem.sector), vectors=bool(problem.operators))
+    means = np.array([_diagonal(operator, problem.sector, levels.vectors) for operator in problem.operators])
+    return _measure(problem, levels.values, np.ones(len(levels.values)), means)
 
 
-def prepare(block: Block, count: int, coldest: float) -> Preparation:
+def prepare(problem: Problem, count: int, coldest: float) -> Preparation:
     """The trace over the lowest `count` levels, and the length of a run that samples the others down to `coldest`."""
-    A, operators = linear_operator(block.hamiltonian, block.sector), block.operators
+    A, operators = linear_operator(problem.hamiltonian, problem.sector), problem.operators
     advice = "Each exact level and each observable takes one. Split the sectors by symmetries, or ask for fewer."
     Vectors(A.layout, A.dtype).reserve(count + 3 + len(operators), "A thermal sample", advice)
-    levels = lanczos(A, count, seed=block.seed)
+    levels = lanczos(A, count, seed=problem.seed)
     assert levels.vectors is not None
     rows = np.ascontiguousarray(levels.vectors.T)
-    means = np.array([brackets(operators, State(block.sector, row)) for row in rows]).T
+    means = np.array([brackets(operators, State(problem.sector, row)) for row in rows]).T
     tol = _TOLERANCE_WITH_OBSERVABLES if operators else _TOLERANCE
-    steps = enough_steps(A, _random_vector(A, rows, [block.seed, 0]), levels.values[-1], coldest, tol)
-    return Preparation(_measure(block, levels.values, np.ones(count), means), rows, steps)
+    steps = enough_steps(A, _random_vector(A, rows, [problem.seed, 0]), levels.values[-1], coldest, tol)
+    return Preparation(_measure(problem, levels.values, np.ones(count), means), rows, steps)
 
 
-def random_samples(block: Block, preparation: Preparation, numbers: range) -> list[Measure]:
+def random_samples(problem: Problem, preparation: Preparation, numbers: range) -> list[Measure]:
     """Unbiased estimates of the trace over all levels but the lowest."""
-    A = linear_operator(block.hamiltonian, block.sector)
-    maps = [linear_operator(operator, block.sector, project=True, memory=0) for operator in block.operators]
+    A = linear_operator(problem.hamiltonian, problem.sector)
+    maps = [linear_operator(operator, problem.sector, project=True, memory=0) for operator in problem.operators]
     samples = []
     for number in numbers:
-        vector = _random_vector(A, preparation.rows, [block.seed, 1 + number])
+        vector = _random_vector(A, preparation.rows, [problem.seed, 1 + number])
         run = lanczos_quadrature(A, vector, preparation.steps, [B @ vector for B in maps])
         # ⟨Or|f(H)|r⟩ is the conjugate of ⟨r|f(H)·O|r⟩.
-        samples.append(_measure(block, run.poles, run.weights, run.cross_weights.conj()))
+        samples.append(_measure(problem, run.poles, run.weights, run.cross_weights.conj()))
     return samples
 
 
@@ -96,11 +96,11 @@ def _diagonal(operator: Operator, sector: Sector, columns: np.ndarray | None) ->
     """⟨v|O|v⟩ for each column v."""
     assert columns is not None
     stored = linear_operator(operator, sector, project=True, memory=0).to_csr()
-    pieces = np.array_split(columns, 1 + columns.size // _BLOCK_ENTRIES, axis=1)
+    pieces = np.array_split(columns, 1 + columns.size // _PIECE_ENTRIES, axis=1)
     return np.concatenate([np.einsum("ij,ij->j", piece.conj(), stored @ piece) for piece in pieces])
 
 
-def _measure(block: Block, energies: np.ndarray, weights: np.ndarray, operator_weights: np.ndarray) -> Measure:
+def _measure(problem: Problem, energies: np.ndarray, weights: np.ndarray, operator_weights: np.ndarray) -> Measure:
     rows = iter(operator_weights)
-    others = [next(rows) if isinstance(one, Operator) else one * weights for one in block.observables]
+    others = [next(rows) if isinstance(one, Operator) else one * weights for one in problem.observables]
     return Measure(energies, np.array([weights, *others]))

@@ -5,20 +5,16 @@ What a round asks for depends only on earlier rounds, so the result is the same 
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from kronket.errors import InputTypeError
 from kronket.physics.levels.job import Job, Solution
-from kronket.physics.levels.plan import Plan
-from kronket.runtime.progress import Progress
+from kronket.physics.levels.workers import Workers, waves
 
 TIE = 1e-13
 """Levels that differ by less than this share are equal."""
-_WAVE_GROWTH = 4
 
 
 class Entry(NamedTuple):
@@ -29,38 +25,7 @@ class Entry(NamedTuple):
     position: int
 
 
-class Workers:
-    """Runs jobs in a plan's blocks, here or on an executor."""
-
-    def __init__(self, plan: Plan, tol: float, seed: int, executor: Executor | None) -> None:
-        self.plan, self.tol, self.seed, self._executor = plan, tol, seed, executor
-        self.matvecs = 0
-
-    def run(self, method: Callable[[Job, Any], Any], arguments: dict[int, Any]) -> Iterator[tuple[int, Any]]:
-        """(block, method(job, argument)) for each block and argument."""
-        jobs = (Job.at(self.plan, self.plan.blocks[block].copies[0], self.tol, self.seed) for block in arguments)
-        results = (map if self._executor is None else self._executor.map)(method, jobs, arguments.values())
-        with Progress("Sectors", len(arguments), "sector") as progress:
-            for block, result in zip(arguments, results, strict=True):
-                self.matvecs += result.matvecs
-                progress.advance()
-                yield block, result
-
-
-def require_executor(executor: Any) -> None:
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputTypeError(f"executor must be a concurrent.futures.Executor, not {executor!r:.80}.")
-
-
-def waves(count: int) -> Iterator[range]:
-    """The blocks in growing groups. Each group lowers the ceiling at which the next may stop."""
-    start, size = 0, 1
-    while start < count:
-        yield range(start, min(start + size, count))
-        start, size = start + size, size * _WAVE_GROWTH
-
-
-class Scan:
+class Rounds:
     """After `run`, `solutions` holds the lowest levels of each block, as many as can be among the lowest k."""
 
     def __init__(self, workers: Workers, k: int) -> None:
@@ -82,7 +47,7 @@ class Scan:
             entries, ceiling = self._lowest(guess=1)
             if not (counts := self._wanted(entries, ceiling)):
                 return entries
-            for block, solution in self._workers.run(Job.solve, counts):
+            for block, solution in self._workers.run(Job.solve, counts).items():
                 self._accept(block, solution, solution.values)
 
     def multiplicity(self, block: int, spin: float | None) -> int:
@@ -92,7 +57,8 @@ class Scan:
         return self._sizes[block, spin]
 
     def _survey(self, blocks: Iterable[int]) -> None:
-        for block, survey in self._workers.run(Job.survey, dict.fromkeys(blocks, self._lowest(guess=0)[1])):
+        _, ceiling = self._lowest(guess=0)
+        for block, survey in self._workers.run(Job.survey, dict.fromkeys(blocks, ceiling)).items():
             estimates = survey.estimates[: self._most(block)]
             self._estimates[block], self._floors[block] = estimates, survey.floor
             # Under SU(2), a level is not known without its spin.
