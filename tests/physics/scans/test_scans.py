@@ -30,10 +30,25 @@ def test_a_level_crossing_does_not_trap_the_scan():
     assert result.energies[2] == pytest.approx(-4.5)
 
 
+@pytest.mark.parametrize("step", [1e-6, 1e-5])
+def test_a_scan_leaves_its_branch_right_after_a_crossing(step):
+    ring = kk.lattices.chain(10, periodic=True)
+    hamiltonians = [kk.models.j1_j2(ring, J2=0.5 + n * step) for n in (-3, -1, 1, 3)]
+    sector = kk.Sector(hamiltonians[0].space, Sz=0)
+    exact = [np.linalg.eigvalsh(kk.matrix(H, sector).to_dense())[0] for H in hamiltonians]
+    np.testing.assert_allclose(kk.scan(hamiltonians, sector).energies, exact, rtol=1e-10)
+
+
+def test_every_point_has_all_copies_of_a_level():
+    H = kk.models.heisenberg(kk.lattices.chain(9, periodic=True))
+    exact = np.linalg.eigvalsh(kk.matrix(H).to_dense())[:6]
+    np.testing.assert_allclose(kk.scan([H, 2 * H, 3 * H], k=6).values, np.outer([1, 2, 3], exact))
+
+
 def test_the_last_solution_saves_products():
     hamiltonians = [kk.models.xxz(RING, Jz=Jz) for Jz in (1, 1.01, 1.02)]
     result = kk.scan(hamiltonians, kk.Sector(hamiltonians[0].space, Sz=0))
-    assert result.matvecs[1:].max() < 0.9 * result.matvecs[0]
+    assert result.matvecs[1:].max() < 0.95 * result.matvecs[0]
 
 
 def test_a_disorder_average_and_its_error():
@@ -44,6 +59,12 @@ def test_a_disorder_average_and_its_error():
     assert result.values[7, 1] == pytest.approx(abs(np.random.default_rng([3, 7]).uniform(-1, 1)))
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200, 1j])
+def test_the_error_of_a_disorder_average_scales_with_its_unit(unit):
+    plain, scaled = (kk.disorder_average(lambda rng, u=u: u * rng.normal(), 5) for u in (1, unit))
+    assert scaled.error / abs(unit) == pytest.approx(plain.values.std(ddof=1) / np.sqrt(5))
+
+
 def test_bad_input():
     H, _, sector, *_ = case("charge")
     s = kk.operators(H.space)
@@ -52,7 +73,8 @@ def test_bad_input():
         (lambda: kk.scan([], sector), errors.InputError, "list"),
         (lambda: kk.scan([H, H + s.Sx(0)], sector), errors.ConservationError, "changes Sz"),
         (lambda: kk.scan([H, case("fermions").H]), errors.InputError, "different spaces"),
-        (lambda: kk.scan([H], sector, vectors=False), errors.InputError, "vectors"),
+        (lambda: kk.scan([H], sector, vectors=False), errors.InputTypeError, "no option vectors"),
+        (lambda: kk.scan([H], Sz=0), errors.InputTypeError, "Charges go in the Sector"),
         (lambda: kk.scan([H], sector, max_matvecs=2), errors.ConvergenceError, "point 0"),
         (lambda: kk.disorder_average(H, 5), errors.InputTypeError, "function"),
         (lambda: kk.disorder_average(lambda rng: 1, 1), errors.InputError, "at least 2"),

@@ -41,7 +41,9 @@ def disorder_average(
         if result.shape != results[0].shape:
             raise InputError(f"Realization {number} gave the shape {result.shape}, and the first {results[0].shape}.")
     values = np.array(results)
-    return DisorderAverage(values.mean(axis=0), values.std(axis=0, ddof=1) / math.sqrt(samples), values)
+    mean = values.mean(axis=0)
+    spread = np.hypot.reduce(abs(values - mean), axis=0)  # The squares themselves could overflow or vanish.
+    return DisorderAverage(mean, spread / math.sqrt(samples * (samples - 1)), values)
 
 
 def _realize(function: Realization, seed: int, number: int) -> np.ndarray:

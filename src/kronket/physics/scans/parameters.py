@@ -1,5 +1,6 @@
 """The lowest levels along a path of couplings."""
 
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,8 +9,9 @@ import numpy as np
 
 from kronket.algebra.operator import Operator, require_hermitian
 from kronket.engines.maps import linear_operator
-from kronket.errors import ConvergenceError, InputError
+from kronket.errors import ConvergenceError, InputError, InputTypeError
 from kronket.krylov.eigensolver import lanczos
+from kronket.krylov.vectors import Vectors
 from kronket.physics.jobs import run_jobs
 from kronket.physics.observables.expectation import expect
 from kronket.physics.observables.operator_lists import flattened, flattened_on
@@ -19,6 +21,9 @@ from kronket.sectors.sector import Sector, require_sector
 
 # The chains are the same with any executor or none, and so are the results.
 _POINTS_IN_A_CHAIN = 8
+_HEAD_START = 100
+_OWN_STREAM = 1 << 30  # lanczos finds the copies of a level only if its own random vectors differ from the start.
+_OPTIONS = ("tol", "seed", "max_matvecs", "memory")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +72,11 @@ def scan(
     points, shape = flattened(hamiltonians)
     if not points or not shape:
         raise InputError("scan() takes a list of one or more Hamiltonians, such as [H0 + g * H1 for g in couplings].")
-    if fixed := {"start", "vectors", "which", "checkpoint"} & set(options):
-        raise InputError(f"scan() does not take the option {min(fixed)}. Call lanczos() for each point instead.")
+    if unknown := sorted(options.keys() - _OPTIONS):
+        raise InputTypeError(
+            f"scan() has no option {unknown[0]}, and passes only {', '.join(_OPTIONS)} to lanczos(). "
+            "Charges go in the Sector."
+        )
     sector = Sector(points[0].space) if sector is None else require_sector(sector)
     operators, own_shape = flattened_on(sector.space, observables, "The observable and the sector")
     sector.require_states()
@@ -110,8 +118,21 @@ def _solve_chain(
         except ConvergenceError as error:
             raise ConvergenceError(f"At point {index} of the scan, {error}", error.partial) from None
         assert levels.vectors is not None
-        start = levels.vectors[:, 0].copy()  # A view would keep the other levels alive.
-        means = expect(observables, State(sector, start))
-        points.append(_Point(levels.values, levels.residuals, means, levels.matvecs, start if keep_states else None))
-        del levels
+        ground = State(sector, levels.vectors[:, 0].copy())  # A view would keep the other levels alive.
+        kept = ground.amplitudes if keep_states else None
+        points.append(_Point(levels.values, levels.residuals, expect(observables, ground), levels.matvecs, kept))
+        start = _next_start(ground, options.get("seed", 0))
+        del levels, ground
     return points
+
+
+def _next_start(ground: State, seed: Any) -> np.ndarray:
+    """A random vector, in which the last ground state has `_HEAD_START` times the amplitude of any other level.
+
+    A level that has crossed it by δ adds δ/_HEAD_START to the residual, and is missed if that is within the tolerance.
+    So every digit that a purer start saves would be lost from the energies next to a crossing.
+    """
+    space = Vectors(ground.sector.layout, ground.amplitudes.dtype)
+    start, norm = space.random(int(seed), _OWN_STREAM)
+    space.add_multiple(start, _HEAD_START * norm / math.sqrt(ground.sector.dimension), ground.amplitudes)
+    return start
