@@ -72,6 +72,25 @@ def test_copies_of_a_pole_are_merged():
     assert result.weights.sum() == pytest.approx(1)
 
 
+def test_levels_that_a_symmetry_forbids_are_no_poles():
+    ring = kk.lattices.chain(8, periodic=True)
+    H = kk.models.heisenberg(ring)
+    s, ground = kk.operators(H.space), kk.ground_state(H, kk.Sector(H.space, Sz=0))
+    triplets = [level.energy for level in kk.spectrum(H, 28, S=1, Sz=1) if level.momentum == (2,)]
+    result = kk.spectral_function(H, kk.fourier_mode(s.Sz, ring, np.pi / 2), ground.state)
+    assert result.poles[0] + ground.energy == pytest.approx(triplets[0])
+    assert len(result.poles) <= len(triplets)
+
+
+def test_the_elastic_poles_cancel_in_a_static_susceptibility():
+    H = kk.models.heisenberg(kk.lattices.chain(6), h=[0.3, 0, 0, 0, 0, 0])
+    s, sector = kk.operators(H.space), kk.Sector(H.space, Sz=0)
+    lower, upper = (kk.expect(s.Sz(0), kk.ground_state(H + h * s.Sz(0), sector).state) for h in (-1e-4, 1e-4))
+    result = kk.green_function(H, s.Sz(0), kk.ground_state(H, sector).state)
+    assert abs(result.poles).min() > 0.1
+    assert result.resolvent(0) == pytest.approx((upper - lower) / 2e-4, rel=1e-4)
+
+
 def test_line_shapes_in_si_units():
     space, unit = kk.Space(kk.Spin(1 / 2), 1), 1e-23
     s, down = kk.operators(space), kk.product_state(space, [1])

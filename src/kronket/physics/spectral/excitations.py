@@ -18,6 +18,7 @@ from kronket.runtime.checks import whole_number
 
 _LARGEST_RESIDUAL = 1e-5
 _SAME_POLE = 1e-11
+_NO_WEIGHT = 1e-14
 
 
 def spectral_function(
@@ -83,7 +84,13 @@ class _Excitations:
         return self.merged(run.poles - self._energy, run.cross_weights[0] if others else run.weights, run.is_exact)
 
     def merged(self, poles: np.ndarray, weights: np.ndarray, is_exact: bool) -> SpectralFunction:
-        """Each pole once: a long run finds copies of a level, which share its weight."""
+        """Each pole once, and only those that have a weight.
+
+        A long run finds copies of a level, which share its weight. From the rounding errors of the state, it also
+        finds levels that a symmetry forbids.
+        """
         order = np.argsort(poles)
         firsts = np.flatnonzero(np.diff(poles[order], prepend=-np.inf) > _SAME_POLE * self._scale)
-        return SpectralFunction(poles[order[firsts]], np.add.reduceat(weights[order], firsts), bool(is_exact))
+        sums = np.add.reduceat(weights[order], firsts)
+        is_kept = abs(sums) > _NO_WEIGHT * abs(weights).sum()
+        return SpectralFunction(poles[order[firsts[is_kept]]], sums[is_kept], bool(is_exact))
