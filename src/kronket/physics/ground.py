@@ -39,8 +39,8 @@ def ground_state(
 ) -> GroundState:
     """The lowest level in a sector, or else over all sectors of the symmetries that H has. `options` go to `lanczos`.
 
-    `executor` searches the sectors side by side. A `start` or a `checkpoint` belongs to one sector, which by default
-    is the whole space.
+    `executor` searches the sectors side by side. A `start`, which is a `State` or an array, and a `checkpoint` belong
+    to one sector, which by default is the whole space.
     """
     require_hermitian(hamiltonian)
     require_executor(executor)
@@ -58,6 +58,9 @@ def ground_state(
 
 def _lowest_in(hamiltonian: Operator, sector: Sector, options: dict[str, Any]) -> GroundState:
     sector.require_states()
+    if isinstance(start := options.get("start"), State):
+        hamiltonian.space.require_same(start.space, "The Hamiltonian and the start")
+        options = options | {"start": start.project(sector).amplitudes}
     result = lanczos(linear_operator(hamiltonian, sector), k=1, which="lowest", vectors=True, **options)
     assert result.vectors is not None
     state = State(sector, result.vectors[:, 0])

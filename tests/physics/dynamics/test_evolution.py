@@ -125,6 +125,7 @@ def test_a_trajectory_keeps_no_state_and_changes_none(method):
         (q.X(0), [1], {"tol": 0}, errors.InputError, "positive"),
         (q.X(0), [1], {"method": "euler"}, errors.InputError, "method must be"),
         (q.Sp(0), [1], {}, errors.NotHermitianError, "Sp|Sm"),
+        (lambda t: t * q.X(0), [1], {}, errors.InputTypeError, "function, operator"),
         ([], [1], {}, errors.InputError, "one term"),
         ([(q.X(0), np.cos)], [1], {}, errors.InputTypeError, "function, operator"),
         ([(np.cos, q.X(0))], [-1j], {}, errors.InputError, "constant"),
@@ -148,3 +149,9 @@ def test_evolve_takes_one_finite_time():
         kk.evolve(q.X(0), UP, [1, 2])
     with pytest.raises(errors.InputError, match="finite, not nan"):
         kk.evolve(q.X(0), UP, np.nan)
+
+
+def test_the_terms_of_a_drive_may_come_from_zip():
+    up, pieces = kk.product_state(q.X(0).space, [0]), ([np.cos, np.sin], [q.X(0), q.Y(0)])
+    listed, zipped = (kk.evolve(kind(zip(*pieces, strict=True)), up, 0.3, tol=1e-5) for kind in (list, iter))
+    np.testing.assert_array_equal(zipped.amplitudes, listed.amplitudes)

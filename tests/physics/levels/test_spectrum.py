@@ -261,6 +261,15 @@ def test_the_ground_state_without_a_sector(name, is_symmetric, monkeypatch):
     assert bool(ground.state.sector.symmetries) == is_symmetric
 
 
+def test_the_ground_state_may_start_from_a_state_of_any_sector():
+    cold = kk.ground_state(RING_8, kk.Sector(RING_8.space, Sz=0))
+    for sector in (None, cold.state.sector, kk.Sector(RING_8.space, chain(8, periodic=True).momentum(0), Sz=0)):
+        assert kk.ground_state(RING_8, sector, start=cold.state).energy == pytest.approx(cold.energy)
+    assert kk.ground_state(RING_8, cold.state.sector, start=cold.state).matvecs < cold.matvecs
+    with pytest.raises(errors.InputError, match="different spaces"):
+        kk.ground_state(MODELS["ring 5"], start=cold.state)
+
+
 def test_short_of_memory_the_ground_state_takes_symmetric_sectors():
     kk.set_memory_limit(3e6)
     ground = kk.ground_state(kk.models.heisenberg(chain(20, periodic=True)))
@@ -279,6 +288,9 @@ def test_short_of_memory_the_ground_state_takes_symmetric_sectors():
         (RING_8, {"S": -1}, errors.InputError, "0, 1/2, 1"),
         (RING_8, {"Sz": 7}, errors.EmptySectorError, "empty"),
         (RING_8, {"N": 2}, errors.InputError, "no charge N"),
+        (RING_8, {"tol": 1e-20}, errors.InputError, "at least 1e-15"),
+        (RING_8, {"sector": kk.Sector(RING_8.space)}, errors.InputTypeError, "only charges"),
+        (RING_8, {"symmetries": {kk.SpinFlip(): 1}}, errors.InputTypeError, "only charges"),
         (RING_8, {"executor": 4}, errors.InputTypeError, "Executor"),
         (RING_8, {"lattice": chain(6, periodic=True)}, errors.SymmetryError, "6 sites"),
         (RING_8, {"lattice": square(4, 2, periodic=True)}, errors.SymmetryError, "lacks the translation"),

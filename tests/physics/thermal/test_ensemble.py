@@ -120,6 +120,7 @@ def test_bad_input():
         ({"temperatures": [1, -2]}, errors.InputError, "positive, not -2"),
         ({"temperatures": 0}, errors.InputError, "positive"),
         ({"temperatures": [np.nan]}, errors.InputError, "nan"),
+        ({"temperatures": np.inf}, errors.InputError, "T → ∞"),
         ({"samples": 1}, errors.InputError, "at least 2"),
         ({"observables": case("fermions").H}, errors.InputError, "different spaces"),
         ({"sectors": [sector, sector]}, errors.InputError, "counted twice"),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kronket.algebra.operator import Operator, require_hermitian, require_operator
+from kronket.algebra.operator import Operator, require_hermitian
 from kronket.engines.landing import invariant_sector
 from kronket.engines.maps import linear_operator
 from kronket.errors import InputError, InputTypeError
@@ -102,12 +102,8 @@ def trajectory(
 
 def _terms(hamiltonian: Any) -> list[tuple[Any, Operator]]:
     """The pairs (f_k, H_k). The constant ones come first, as one operator, which takes one product for all."""
-    if not isinstance(hamiltonian, list | tuple):
-        return [(1.0, require_operator(hamiltonian))]
-    if not hamiltonian:
-        raise InputError("H(t) needs at least one term.")
     constants, driven = [], []
-    for term in hamiltonian:
+    for term in hamiltonian if isinstance(hamiltonian, list | tuple | Iterator) else [hamiltonian]:
         match term:
             case Operator():
                 constants.append(term)
@@ -117,9 +113,11 @@ def _terms(hamiltonian: Any) -> list[tuple[Any, Operator]]:
                 driven.append((function, operator))
             case _:
                 raise InputTypeError(
-                    f"H(t) is a list of operators and pairs (function, operator), such as [H0, (np.cos, H1)], "
-                    f"and this one holds {term!r:.80}."
+                    "A Hamiltonian is an Operator, or for H(t) a list of operators and pairs (function, operator), "
+                    f"such as [H0, (np.cos, H1)]. It cannot be or hold {term!r:.80}."
                 )
+    if not constants and not driven:
+        raise InputError("H(t) needs at least one term.")
     return [(1.0, sum(constants[1:], constants[0])), *driven] if constants else driven
 
 

@@ -2,13 +2,13 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 from kronket.algebra.operator import Operator, require_hermitian
-from kronket.errors import InputError
+from kronket.errors import InputError, InputTypeError
 from kronket.lattices import Lattice
 from kronket.physics.jobs import require_executor
 from kronket.physics.levels.charge_sectors import ChargeSectors
@@ -21,8 +21,10 @@ from kronket.physics.levels.workers import Workers
 from kronket.runtime.checks import real_number, whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.detection.symmetries import Symmetries
+from kronket.sectors.sector import Sector
 
 _BYTES_PER_LEVEL = 1200
+_TIGHTEST = 1e-15
 
 
 def spectrum(
@@ -53,8 +55,13 @@ def spectrum(
     require_hermitian(hamiltonian)
     require_executor(executor)
     k, seed = whole_number(k, "k", minimum=1), whole_number(seed, "seed", minimum=0)
-    if (tol := real_number(tol, "tol", positive=True)) >= 1:
-        raise InputError(f"tol is relative, so it must be below 1, not {tol}.")
+    if not _TIGHTEST <= (tol := real_number(tol, "tol", positive=True)) < 1:
+        raise InputError(f"tol is relative, so it must be below 1 and at least {_TIGHTEST}, not {tol}.")
+    if any(isinstance(value, Sector | Mapping) for value in charges.values()):
+        raise InputTypeError(
+            "spectrum() finds the sectors itself, and takes only charges, as in spectrum(H, 4, Sz=0). "
+            "For the levels of one sector, use lanczos(linear_operator(H, sector), k)."
+        )
     sectors = ChargeSectors(Symmetries(hamiltonian, lattice), charges, S)
     plan = choose_plan(sectors, wants_labels=True) if lattice is None else Plan(sectors, with_group=True)
     if k > (size := _state_count(plan)):

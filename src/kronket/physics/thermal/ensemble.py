@@ -143,11 +143,12 @@ def _batches(problems: list[Problem], most_states: int) -> Iterator[list[Problem
 
 
 def _checked_temperatures(temperatures: Any) -> np.ndarray:
-    grid = np.array(double_array(temperatures, "The list of temperatures"))
+    grid = np.array(double_array(temperatures, "The list of temperatures", finite=False))
     if grid.dtype.kind == "c" or not grid.size:
         raise InputError(f"Temperatures are one or more real numbers, not {temperatures!r:.80}.")
-    if (grid <= 0).any():
+    if (refused := grid[(grid <= 0) | ~np.isfinite(grid)]).size:
         raise InputError(
-            f"A temperature must be positive, not {grid.min():g}. For the limit T → 0, give one far below the gap."
+            f"A temperature must be finite and positive, not {refused[0]:g}. For the limit T → 0, give one far below "
+            "the gap, and for T → ∞ one far above the width of the spectrum."
         )
     return grid
