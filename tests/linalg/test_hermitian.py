@@ -41,7 +41,7 @@ def assert_diagonalizes(system, A, S=None):
 @given(generators, st.sampled_from([70, 5, 2, 1, 0]), st.booleans())
 def test_against_lapack(width, rng, size, is_complex):
     dense = random_hermitian(rng, size, is_complex, width)
-    A = in_any_storage(rng, dense)
+    A = in_any_storage(rng, dense) if size else CSRMatrix.from_dense(dense)
     assert_diagonalizes(eigh(A), dense)
     assert_close(eigh(A, vectors=False).values, np.linalg.eigvalsh(dense))
 

@@ -44,11 +44,12 @@ def parallel_map(function: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -
     results: list[Any] = [None] * len(chunks)
     tickets = itertools.count()
     stop = threading.Event()
+    job: list[Any] = [function, chunks]
 
     def work() -> None:
         try:
-            while not stop.is_set() and (index := next(tickets)) < len(chunks):
-                results[index] = function(chunks[index])
+            while not stop.is_set() and (index := next(tickets)) < len(results):
+                results[index] = job[0](job[1][index])
         finally:
             stop.set()
 
@@ -61,6 +62,7 @@ def parallel_map(function: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -
         stop.set()
         started = [future for future in futures if not future.cancel()]
         wait(started)
+        job.clear()  # A cancelled task waits in the queue for a while, and must not keep the caller's vectors alive.
     for future in started:
         future.result()
     return results
