@@ -30,7 +30,8 @@ def check_shares_are_balanced_and_hold_their_own_states():
         sector = distribute(whole)
         assert sector.layout.local_size == pytest.approx(whole.dimension / world().size, rel=1 / 16)
         assert (sector.configurations() == own(whole.configurations(), sector)).all()
-        assert (sector.index(whole.configurations()) == np.arange(whole.dimension)).all()
+        assert (sector.index(whole.configurations()[::-1]) == np.arange(whole.dimension)[::-1]).all()
+        assert (sector.index(sector.configurations()) == own(np.arange(whole.dimension), sector)).all()
     symmetric = distribute(fresh := kk.Sector(H.space, momentum(14, 0), Sz=0))
     kk.linear_operator(H, symmetric) @ np.ones(symmetric.layout.local_size)
     assert len(symmetric.orbit_basis.codes) == symmetric.layout.local_size
@@ -129,8 +130,11 @@ def check_what_needs_whole_vectors_is_refused():
         lambda: kk.MPS.from_state(state),
         lambda: kk.matrix(H, state.sector),
         lambda: kk.eigh(A),
-        lambda: A.matvec(np.ones(20)),
-        lambda: kk.lanczos(A + A),
+        lambda: A.matvec(state.amplitudes),
+        lambda: state.amplitudes @ A,
+        lambda: 2 * A,
+        lambda: A - A,
+        lambda: A.T,
         lambda: A @ A,
         lambda: pickle.dumps(state),
         lambda: kk.save(Path(sys.argv[1]) / "state.h5", state),
@@ -156,6 +160,12 @@ def check_ranks_that_disagree_are_refused():
             kk.linear_operator(1e-30 * (H + 1e-7 * world().rank * s.Sz(2)), distribute(sector))
         with pytest.raises(InputError, match="rank 1 another sector"):
             distribute(kk.Sector(H.space, Sz=world().rank))
+        with pytest.raises(InputError, match="rank 1 another sector"):
+            distribute(kk.Sector(H.space, {kk.Permutation(np.roll([5, 4, 3, 2, 1, 0], 2 * world().rank)): 1}))
+        with pytest.raises(InputError, match="configuration of rank 1 differs"):
+            kk.distributed.product_state(H.space, np.roll([0, 1] * 3, world().rank))
+        with pytest.raises(InputError, match="state of rank 1 differs"):
+            distribute(twin.random_state(sector) * 1e-30 * (-1) ** world().rank)
 
 
 def check_a_communicator_of_some_ranks():
@@ -223,11 +233,26 @@ def check_a_run_resumes_after_a_kill_between_two_writes():
         if world().rank == 0:
             with pytest.raises(InputError, match=f"written by {world().size} ranks"):
                 RankCheckpoint(File, path, ranks.mpi().COMM_SELF).load()
+            with pytest.raises(InputError, match="another problem"):
+                kk.lanczos(kk.linear_operator(H, sector), checkpoint=File(f"{path}.0.a"))
         else:
             for file in path.parent.glob(f"run.{world().rank}.*"):
                 file.unlink()
         with pytest.raises(FileFormatError, match="missing"):
             RankCheckpoint(File, path).load()
+
+
+def check_the_checkpoint_of_one_process_is_refused():
+    class Plain(File):
+        def save(self, state):
+            if world().rank > 0:
+                with pytest.raises(InputError, match="RankCheckpoint"):
+                    kk.Checkpoint(self.path).save(state)
+            raise Killed
+
+    H, _, sector = ring(8)
+    with pytest.raises(Killed):
+        kk.ground_state(H, distribute(sector), checkpoint=Plain(Path(sys.argv[1]) / "plain"))
 
 
 CHECKS = {name: check for name, check in (vars(product_checks) | globals()).items() if name.startswith("check_")}

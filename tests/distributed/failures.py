@@ -20,8 +20,6 @@ if way == "uncaught":
 
 with kk.distributed.together():
     print("begun")
-    if way == "all":
-        kk.Sector(space, culprit=1)
     if way == "some":
         if comm.rank > 0:
             raise ValueError("the culprit")

@@ -7,7 +7,6 @@ import numpy as np
 from kronket.distributed.orbit_share import OrbitShare
 from kronket.engines.orbit.entries import find_entries, make_entries
 from kronket.engines.orbit.transitions import Transitions
-from kronket.engines.packed_terms import starts_of
 from kronket.runtime.jit import inner_loop, lean_kernel, short_sum
 from kronket.runtime.simd import at, prefetch
 from kronket.sectors.orbits.lookup import positions
@@ -49,9 +48,8 @@ def make_rows(
     _scale_rows(entries.row_start, 1 / np.sqrt(sizes), values)
     table, value_index = _distinct(values)
     wanted, column = _distinct(entries.code[:count])
-    ranks = source.shares.ranks.size
-    owners = np.searchsorted(source.first_codes, wanted, "right").astype(np.min_scalar_type(ranks))
-    order, place = np.argsort(owners, kind="stable"), np.empty(len(wanted), np.uint32)
+    order, bounds = source.by_owner(wanted)
+    place = np.empty(len(wanted), np.uint32)
     place[order] = np.arange(len(wanted), dtype=np.uint32)
     rows = Rows(
         entries.row_start.astype(np.uint32),
@@ -59,7 +57,7 @@ def make_rows(
         value_index.astype(np.min_scalar_type(max(len(table) - 1, 0))),
         table if dtype.kind == "c" else table.real.copy(),
     )
-    return rows, Wishes(wanted[order], starts_of(np.bincount(owners, minlength=ranks)))
+    return rows, Wishes(wanted[order], bounds)
 
 
 def make_service(source: OrbitShare, codes: np.ndarray, bounds: np.ndarray) -> Service:

@@ -12,6 +12,8 @@ from kronket.errors import FileFormatError, InputError, InputTypeError
 from kronket.krylov.checkpoint import Checkpoint
 
 _STAMP = "rank_stamp"
+_START, _SHARE_START = "problem_first_entry", "rank_first_entry"
+"""Under its second name, no single process takes a rank's file for its own."""
 
 
 class RankCheckpoint:
@@ -24,7 +26,12 @@ class RankCheckpoint:
     def __init__(self, open_file: Callable[[str], Checkpoint], path: str | os.PathLike[str], comm: Any = None) -> None:
         if not callable(open_file):
             raise InputTypeError(f"Expected a function from a path to a checkpoint, not {open_file!r:.80}.")
-        self._ranks, self._path = ranks_of(comm), os.fspath(path)
+        if not isinstance(path, str | os.PathLike):
+            raise InputTypeError(f"The second argument is the path of a file, not a {type(path).__name__}.")
+        self._path = os.fsdecode(path)
+        if not os.path.basename(self._path):
+            raise InputError(f"{self._path!r} is not the name of a file.")
+        self._ranks = ranks_of(comm)
         self._files = [open_file(f"{self._path}.{self._ranks.rank}.{letter}") for letter in "ab"]
         self._saves = 0
         # A resumed run writes a number again, at another step. This tells its states from those of the killed run.
@@ -36,14 +43,14 @@ class RankCheckpoint:
         everyones = self._ranks.everyones(list(states))
         stamps = {stamp for theirs in everyones for stamp in theirs}
         if other := {size for size, _, _ in stamps} - {self._ranks.size}:
-            writer = f"{max(other)} ranks" if max(other) else "a single process"
+            writer = f"{max(other)} rank{'s' * (max(other) > 1)}" if max(other) else "a single process"
             raise InputError(
-                f"The checkpoint {self._path} was written by {writer}, and this job has {self._ranks.size} ranks. "
+                f"The checkpoint {self._path} was written by {writer}, and this job has {self._ranks.size}. "
                 "Resume it in the same way, or use a new path."
             )
         if common := stamps.intersection(*everyones):
             self._saves = max(common)[1]
-            return states[max(common)]
+            return _renamed(states[max(common)], _SHARE_START, _START)
         if any(number > 1 for _, number, _ in stamps):
             raise FileFormatError(
                 f"The files {self._path}.* hold no state that all ranks have: some are missing, or of another run."
@@ -56,8 +63,12 @@ class RankCheckpoint:
 
     def save(self, state: Mapping[str, np.ndarray]) -> None:
         stamp = np.array([self._ranks.size, self._saves + 1, self._run], np.int64)
-        self._files[self._saves % 2].save({**state, _STAMP: stamp})
+        self._files[self._saves % 2].save(_renamed(state, _START, _SHARE_START) | {_STAMP: stamp})
         self._saves = self._ranks.least(self._saves + 1)  # Nobody replaces the older state until all have this one.
+
+
+def _renamed(state: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    return {new if name == old else name: array for name, array in state.items()}
 
 
 def _stamp(state: Mapping[str, Any]) -> tuple[int, ...]:

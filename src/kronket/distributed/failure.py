@@ -5,7 +5,7 @@ import sys
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from types import TracebackType
 from typing import Any
@@ -31,7 +31,7 @@ def together(comm: Any = None) -> Iterator[None]:
         return
     leaving = None
     try:
-        with _silence() if ranks.rank else ExitStack():
+        with _silence() if ranks.rank else nullcontext():
             yield
     except BaseException as error:
         if not isinstance(error, SystemExit) or error.code:
@@ -104,7 +104,8 @@ def _tell(ranks: Ranks, error: BaseException) -> None:
 
 
 def _abort(status: int) -> None:
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in sys.stdout, sys.stderr:
+        with suppress(OSError, ValueError, AttributeError):  # A stream that is gone must not keep the job alive.
+            stream.flush()
     time.sleep(_PATIENCE_SECONDS / 4)  # The launcher drops what it has not yet passed on.
     mpi().COMM_WORLD.Abort(status)

@@ -10,7 +10,7 @@ from kronket.algebra.grading import graded_terms
 from kronket.algebra.operator import Operator
 from kronket.distributed.pieces import Piece, rounds_of, split_factors
 from kronket.distributed.sector import DistributedSector
-from kronket.distributed.spread_map import SpreadMap, scale
+from kronket.distributed.sector_map import DistributedMap, scale
 from kronket.engines.kronecker.factors import factorize, rows_of
 from kronket.engines.kronecker.product import KroneckerProduct
 from kronket.engines.packed_terms import are_real
@@ -28,7 +28,7 @@ class _Round:
     products: list[tuple[slice, KroneckerProduct]] = field(default_factory=list)
 
 
-class SpreadKroneckerMap(SpreadMap):
+class DistributedKroneckerMap(DistributedMap):
     def __init__(self, operator: Operator, source: DistributedSector, target: DistributedSector) -> None:
         self.terms = [term[:2] for term in graded_terms(operator, target.charge_basis.grading)]
         super().__init__(operator, source, target, float if are_real(self.terms) else complex)
@@ -77,12 +77,12 @@ class SpreadKroneckerMap(SpreadMap):
         del factors
         return KroneckerProduct(own, same_rows=self.source == self.target), pieces
 
-    def _adjoint(self) -> "SpreadKroneckerMap":
+    def _adjoint(self) -> "DistributedKroneckerMap":
         return self if self.is_hermitian() else self._adjoint_map
 
     @cached_property
-    def _adjoint_map(self) -> "SpreadKroneckerMap":
-        return SpreadKroneckerMap(self.operator.dagger(), self.target, self.source)
+    def _adjoint_map(self) -> "DistributedKroneckerMap":
+        return DistributedKroneckerMap(self.operator.dagger(), self.target, self.source)
 
 
 def _packed(x: np.ndarray, runs: np.ndarray) -> np.ndarray:

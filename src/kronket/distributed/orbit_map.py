@@ -17,8 +17,8 @@ from kronket.distributed.batches import Rows, Service, Wishes
 from kronket.distributed.node import unused_memory
 from kronket.distributed.ranks import parcels
 from kronket.distributed.sector import DistributedSector
+from kronket.distributed.sector_map import DistributedMap, scale
 from kronket.distributed.shares import even_bounds
-from kronket.distributed.spread_map import SpreadMap, scale
 from kronket.engines.orbit.transitions import Transitions, make_transitions
 from kronket.engines.packed_terms import are_real
 from kronket.krylov.vectors import Vectors
@@ -39,7 +39,7 @@ class _Batch(NamedTuple):
     service: Service
 
 
-class SpreadOrbitMap(SpreadMap):
+class DistributedOrbitMap(DistributedMap):
     """The operator must carry the source's symmetries over to the target. Batches are kept while `memory` lasts."""
 
     def __init__(
@@ -103,8 +103,8 @@ class SpreadOrbitMap(SpreadMap):
         longest = max(
             1, min(MOST_ENTRIES, _MOST_IMAGES // source.action.padded_order) // self._transitions.most_entries
         )
-        share = self.target.layout
-        bounds = even_bounds(share.local_size, -(-int(np.diff(share.bounds).max()) // longest)).tolist()
+        size = self.target.layout.local_size
+        bounds = even_bounds(size, self.ranks.most(-(-size // longest))).tolist()
         return list(map(slice, bounds[:-1], bounds[1:]))
 
     def _rows(self, part: slice) -> tuple[Rows, Wishes]:
@@ -117,14 +117,14 @@ class SpreadOrbitMap(SpreadMap):
     def _transitions(self) -> Transitions:
         return make_transitions(self.terms, self.source.orbit_basis)
 
-    def _adjoint(self) -> SpreadMap:
-        return self if self.is_hermitian() else SpreadAdjointMap(self)
+    def _adjoint(self) -> DistributedMap:
+        return self if self.is_hermitian() else DistributedAdjointMap(self)
 
 
-class SpreadAdjointMap(SpreadMap):
+class DistributedAdjointMap(DistributedMap):
     """The adjoint, from the same batches: contributions are summed, and travel to their owners."""
 
-    def __init__(self, forward: SpreadOrbitMap) -> None:
+    def __init__(self, forward: DistributedOrbitMap) -> None:
         super().__init__(forward.operator.dagger(), forward.target, forward.source, forward.dtype)
         self._forward = forward
 
@@ -139,7 +139,7 @@ class SpreadAdjointMap(SpreadMap):
             np.add.at(y, service.position, arrived)
         return _own_overlap(x, y) if overlap else 0.0
 
-    def _adjoint(self) -> SpreadMap:
+    def _adjoint(self) -> DistributedMap:
         return self._forward
 
 

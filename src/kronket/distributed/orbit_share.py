@@ -6,14 +6,16 @@ import numpy as np
 
 from kronket.distributed.ranks import parcels
 from kronket.distributed.shares import Shares
+from kronket.engines.packed_terms import starts_of
 from kronket.errors import InputError
 from kronket.lattices.groups import Group
 from kronket.runtime.memory import require_memory
 from kronket.runtime.progress import Progress
 from kronket.runtime.threads import parallel_map, thread_count
 from kronket.sectors.charge_basis import ChargeBasis
-from kronket.sectors.orbits.lookup import padded
+from kronket.sectors.orbits.lookup import padded, positions
 from kronket.sectors.orbits.orbit_basis import BYTES_PER_STATE, OrbitBasis, Piece
+from kronket.sectors.orbits.representatives import representatives_of
 
 _MOST_IMAGES_IN_A_SPAN = 1 << 29
 _SHORTEST_SPAN = 1 << 14
@@ -33,9 +35,19 @@ class OrbitShare(OrbitBasis):
         return super().configurations(indices.astype(np.int64) - start)
 
     def indices(self, configurations: np.ndarray) -> np.ndarray:
-        """All ranks must ask for the same configurations."""
-        own = super().indices(configurations)
-        return np.max(self.shares.ranks.everyones(np.where(own < 0, -1, own + self.shares.start)), axis=0)
+        """All ranks must ask together, each for configurations of its own."""
+        ranks, codes = self.shares.ranks, representatives_of(self.action, self.encoding.encode(configurations))[0]
+        order, bounds = self.by_owner(codes)
+        asked, bounds = ranks.deliver(parcels(codes[order], bounds), np.uint64)
+        found, indices = positions(self.lookup, asked), np.empty(len(codes), np.int64)
+        indices[order] = ranks.deliver(parcels(np.where(found < 0, -1, found + self.shares.start), bounds), np.int64)[0]
+        return indices
+
+    def by_owner(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The order that sorts codes by the rank that answers for them, and the bounds of each rank's."""
+        size = self.shares.ranks.size
+        owners = np.searchsorted(self.first_codes, codes, "right").astype(np.min_scalar_type(size))
+        return np.argsort(owners, kind="stable"), starts_of(np.bincount(owners, minlength=size))
 
     @cached_property
     def first_codes(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from kronket.distributed.node import share_node
-from kronket.errors import InputTypeError
+from kronket.errors import InputTypeError, MissingDependencyError
 from kronket.runtime.checks import optional_import
 
 MOST_MESSAGE_BYTES = 1 << 30
@@ -109,7 +109,12 @@ def ranks_of(comm: Any) -> Ranks:
 @cache
 def mpi() -> Any:
     """`mpi4py.MPI`, whose import starts MPI."""
-    return optional_import("mpi4py.MPI", "Running on MPI ranks")
+    try:
+        return optional_import("mpi4py.MPI", "Running on MPI ranks")
+    except RuntimeError as error:
+        raise MissingDependencyError(
+            "mpi4py finds no MPI library. Load the cluster's MPI module, or install one with: pip install mpich"
+        ) from error
 
 
 @cache

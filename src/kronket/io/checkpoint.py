@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kronket.errors import FileFormatError
+from kronket.errors import FileFormatError, InputError
 from kronket.io.archive import CHECKPOINT, Archive, require_h5py, write_archive
 from kronket.io.atomic import remove_drafts, require_writable, resolved
 from kronket.io.interrupts import deferred_interrupts
@@ -54,6 +54,11 @@ class Checkpoint:
 
     def save(self, state: Mapping[str, np.ndarray]) -> None:
         """Replace the saved state. If that fails, the old one stays."""
+        if state.get("problem_first_entry", 0):
+            raise InputError(
+                f"A Checkpoint serves one process, and the ranks would overwrite each other's shares in {self.path}. "
+                "Use kronket.distributed.RankCheckpoint(kronket.Checkpoint, path)."
+            )
         start = monotonic()
         with deferred_interrupts():
             self._require_replaceable()

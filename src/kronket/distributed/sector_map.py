@@ -15,7 +15,7 @@ from kronket.runtime.checks import double_array, kernel_array
 from kronket.runtime.memory import require_memory
 
 
-class SpreadMap(SectorMap):
+class DistributedMap(SectorMap):
     """Its shape is that of the whole matrix. Its products take this rank's share of x, and give its share of Ax."""
 
     source: DistributedSector
@@ -56,7 +56,7 @@ class SpreadMap(SectorMap):
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or np.isscalar(x):
-            raise self._refusal("Arithmetic of maps")
+            self._refuse_arithmetic()
         x, size = double_array(x, "The vector", finite=False), self.layout.local_size
         if x.ndim not in (1, 2) or len(x) != size:
             raise InputError(f"This rank holds {size:,} entries of a vector in {self.source}, not an array {x.shape}.")
@@ -68,8 +68,14 @@ class SpreadMap(SectorMap):
             self.multiply_add(kernel_array(block[:, column], dtype), result[:, column])
         return result if x.ndim == 2 else result[:, 0]
 
-    def _matmat(self, block: np.ndarray) -> np.ndarray:
+    def _refuse_interface(self, *_: Any, **__: Any) -> Any:
         raise self._refusal("SciPy's interface")
+
+    def _refuse_arithmetic(self, *_: Any) -> Any:
+        raise self._refusal("Arithmetic of maps")
+
+    matvec = rmatvec = matmat = rmatmat = _matmat = _refuse_interface
+    __add__ = __neg__ = __pow__ = __rmul__ = __truediv__ = _transpose = _refuse_arithmetic
 
     def to_csr(self) -> CSRMatrix:
         raise self._refusal("A stored matrix")
@@ -80,7 +86,7 @@ class SpreadMap(SectorMap):
     def _refusal(self, purpose: str) -> InputError:
         return InputError(
             f"{purpose} needs whole vectors, and those of {self.source} are in parts. "
-            "Use lanczos(), or the sector that kronket.distributed.gather() returns."
+            "Use A @ x and lanczos(), or the sector that kronket.distributed.gather() returns."
         )
 
 

@@ -6,10 +6,15 @@ import numpy as np
 
 from kronket.algebra.operator import Operator
 from kronket.algebra.space import Space
-from kronket.distributed.agreement import require_same_operator, require_same_sector
+from kronket.distributed.agreement import (
+    require_same_configuration,
+    require_same_operator,
+    require_same_sector,
+    require_same_state,
+)
 from kronket.distributed.failure import end_job_on_uncaught_error
-from kronket.distributed.kronecker_map import SpreadKroneckerMap
-from kronket.distributed.orbit_map import SpreadOrbitMap
+from kronket.distributed.kronecker_map import DistributedKroneckerMap
+from kronket.distributed.orbit_map import DistributedOrbitMap
 from kronket.distributed.ranks import parcels, ranks_of
 from kronket.distributed.sector import DistributedSector
 from kronket.engines.maps import engine_map, have_charges_only
@@ -33,6 +38,7 @@ def distribute(value: Sector | State, comm: Any = None) -> Sector | State:
         sector = distribute(value.sector, comm)
         if sector is value.sector:
             return value
+        require_same_state(value, ranks_of(comm))
         return State(sector, value.amplitudes[sector.layout.start : sector.layout.stop].copy())
     _require_sector(value, "distribute")
     ranks = ranks_of(comm)
@@ -65,17 +71,19 @@ def gather(value: Sector | State) -> Sector | State:
 
 def product_state(space: Space, local_indices: Any, comm: Any = None) -> State:
     """`distribute(kronket.product_state(space, local_indices), comm)`, without ever holding the whole vector."""
-    return basis_state(distribute(product_sector(space, local_indices), comm), local_indices)
+    sector = product_sector(space, local_indices)
+    require_same_configuration(local_indices, ranks_of(comm))
+    return basis_state(distribute(sector, comm), local_indices)
 
 
 @engine_map.register
-def _spread_map(source: DistributedSector, target: Sector, operator: Operator, memory: int | None) -> SectorMap:
+def _distributed_map(source: DistributedSector, target: Sector, operator: Operator, memory: int | None) -> SectorMap:
     if not isinstance(target, DistributedSector) or target.ranks is not source.ranks:
         raise InputError(f"{source} and {target} are spread over different communicators.")
     require_same_operator(operator, source.ranks)
     if have_charges_only(source, target):
-        return SpreadKroneckerMap(operator, source, target)
-    return SpreadOrbitMap(operator, source, target, memory)
+        return DistributedKroneckerMap(operator, source, target)
+    return DistributedOrbitMap(operator, source, target, memory)
 
 
 def _require_sector(value: Any, name: str) -> Sector:
