@@ -43,6 +43,25 @@ def test_every_built_in_model_is_described(capsys, name):
     assert all(word in text for word in ("charges", "total spin", "Permutation([", "states", "stored matrix"))
 
 
-def test_a_model_past_64_bits(info):
+def test_a_lattice_labels_the_sectors_with_all_its_momenta(info):
+    sectors = info("kitaev", "--set", "nx=2", "ny=3")["sectors"]
+    assert {tuple(m) for sector in sectors for m in sector["momenta"]} == {(x, y) for x in range(2) for y in range(3)}
+    assert all(sector["momentum"] in sector["momenta"] for sector in sectors)
+
+
+@pytest.mark.parametrize(
+    ("sector", "words"),
+    [("H.space, {kk.Permutation([1, 2, 3, 0]): 1}", "SymmetryError"), ("kk.Space(kk.Fermion(), 4)", "and the sector")],
+)
+def test_a_sector_that_does_not_fit_the_hamiltonian_is_refused(tmp_path, capsys, sector, words):
+    lines = ["import kronket as kk", "H = kk.models.heisenberg(kk.lattices.chain(4))"]
+    (path := tmp_path / "model.py").write_text("\n".join([*lines, f"model = lambda: (H, kk.Sector({sector}))"]))
+    assert main(["info", str(path)]) == 1
+    assert words in capsys.readouterr().err
+
+
+def test_a_model_past_64_bits(info, capsys):
+    assert main(["info", "heisenberg", "--set", "n=100"]) == 0
+    assert "not searched" in capsys.readouterr().out
     result = info("heisenberg", "--set", "n=100")
     assert (result["generators"], result["sectors"][0]["dimension"]) == ([], math.comb(100, 50))

@@ -1,8 +1,10 @@
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -51,9 +53,33 @@ def test_ranks_print_one_result_or_one_error(tmp_path):
     saving = ["--checkpoint", tmp_path / "run", "--checkpoint-interval", 0]
     status, output, errors = run(2, *command, *saving)
     assert (status, errors) == (0, "")
-    assert json.loads(output)["levels"] == pytest.approx([RING_10])
+    assert (json.loads(output)["levels"], json.loads(output)["ranks"]) == (pytest.approx([RING_10]), 2)
     status, output, errors = run(2, *command, "J=2", *saving)
     assert (status, output, errors.count("another problem")) == (1, "", 1)
+    status, output, errors = run(2, *command, "--unknown")
+    assert (status, output, errors.count("--unknown")) == (2, "", 1)
+
+
+def test_a_closed_pipe_ends_the_command_quietly(capsys):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w", encoding="utf-8") as pipe, redirect_stdout(pipe):
+        assert main(["solve", "heisenberg", "--set", "n=10"]) == 141
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a full device")
+def test_a_full_disk_does_not_lose_the_result(capsys):
+    with open("/dev/full", "w", encoding="utf-8") as full, redirect_stdout(full):
+        assert main(["solve", "heisenberg", "--set", "n=10"]) == 1
+    assert "-4.515446354" in capsys.readouterr().err
+
+
+def test_a_terminal_without_unicode(tmp_path):
+    with open(tmp_path / "out", "w", encoding="ascii") as terminal, redirect_stdout(terminal):
+        assert main(["solve", "kitaev", "--set", "nx=2", "ny=2"]) == 0
+    assert "honeycomb 2x2" in (text := (tmp_path / "out").read_text())
+    assert "?" not in text
 
 
 def test_the_model_files(solve):
@@ -70,7 +96,7 @@ def test_a_model_without_a_sector_is_solved_in_all(solve, capsys):
     labels = [(label["spin"], label["charges"]["Sz"], label["momentum"]) for label in result["labels"]]
     assert labels == [(0, 0, [5]), (1, 0, [0]), (1, 1, [0]), (1, -1, [0])]
     assert main(["solve", "kitaev", "--set", "nx=2", "ny=2"]) == 0
-    assert "multiplicity" in capsys.readouterr().out
+    assert {"multiplicity", "0,0"} <= set(capsys.readouterr().out.split())
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -96,6 +122,8 @@ def test_a_file_from_another_editor_that_prints(solve, tmp_path, encoding):
         (None, ["heisenberg", "--set", "n=many"], "many"),
         (None, ["heisenberg", "--set", "n=60"], "TooLargeError"),
         (None, ["hubbard", "--set", "n=4", "N=10"], "empty"),
+        (None, ["heisenberg", "--checkpoint-interval", "60"], "Name a file with --checkpoint"),
+        ("import sys\nsys.exit()", [], "line 2: SystemExit"),
         ("", [], "must define a function model()"),
         ("def model(:", [], "SyntaxError"),
         ("def model():\n    return 1 / 0", [], "line 2: ZeroDivisionError"),

@@ -3,28 +3,51 @@
 import argparse
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import kronket
+from kronket.errors import FileAccessError
 
-_INTERRUPTED = 130
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+_IN_ASCII = str.maketrans({"π": " pi ", "·": "*", "×": "x"})
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # A terminal without Unicode must not lose a result.
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        kronket.set_thread_count(options.threads)
-        importlib.import_module(f"kronket.cli.{options.command}").run(options)
-    except kronket.KronketError as error:
+        # The ranks meet before the options are read, so that a bad one is told once too.
+        with kronket.distributed.together() if "--mpi" in arguments else nullcontext():
+            options = _parser().parse_args(arguments)
+            kronket.set_thread_count(options.threads)
+            _write(importlib.import_module(f"kronket.cli.{options.command}").run(options))
+    except BrokenPipeError:
+        return _BROKEN_PIPE
+    except (kronket.KronketError, MemoryError) as error:
         print(f"kronket: {type(error).__name__}: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("kronket: interrupted", file=sys.stderr)
         return _INTERRUPTED
     return 0
+
+
+def _write(report: str) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        try:
+            report.encode(sys.stdout.encoding)
+        except UnicodeEncodeError:
+            report = report.translate(_IN_ASCII)
+            sys.stdout.reconfigure(errors="replace")  # A terminal without Unicode must not lose a result.
+    try:
+        print(report, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python would try again as it exits.
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise FileAccessError(f"Cannot write the result: {error.strerror}. Here it is:\n{report}") from error
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,9 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--tol", type=float, default=1e-10, help="their relative error (default 1e-10)")
     solve.add_argument("--seed", type=int, default=0, help="of the random start (default 0)")
     solve.add_argument("--checkpoint", metavar="FILE", help="save the run there as it goes, and resume it from there")
-    solve.add_argument(
-        "--checkpoint-interval", type=float, default=300.0, metavar="SECONDS", help="between saves (default 300)"
-    )
+    solve.add_argument("--checkpoint-interval", type=float, metavar="SECONDS", help="between saves (default 300)")
     solve.add_argument("--mpi", action="store_true", help="spread the vectors over the ranks that mpiexec started")
 
     commands.add_parser(

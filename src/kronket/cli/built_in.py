@@ -32,9 +32,12 @@ def aklt(n: int = 12, J: float = 1.0) -> tuple[Operator, Sector]:
     return H, Sector(H.space, Sz=0)
 
 
-def kitaev(nx: int = 3, ny: int = 3, Kx: float = 1.0, Ky: float = 1.0, Kz: float = 1.0) -> Operator:
+def kitaev(
+    nx: int = 3, ny: int = 3, Kx: float = 1.0, Ky: float = 1.0, Kz: float = 1.0
+) -> tuple[Operator, lattices.Lattice]:
     """On a honeycomb torus of nx by ny cells."""
-    return models.kitaev(lattices.honeycomb(nx, ny, periodic=True), Kx=Kx, Ky=Ky, Kz=Kz)
+    torus = lattices.honeycomb(nx, ny, periodic=True)
+    return models.kitaev(torus, Kx=Kx, Ky=Ky, Kz=Kz), torus
 
 
 def hubbard(n: int = 12, t: float = 1.0, U: float = 4.0, N: int | None = None) -> tuple[Operator, Sector]:

@@ -1,39 +1,40 @@
 """`kronket info`: a model's symmetries, its sectors and the memory that they need. Nothing is solved or listed."""
 
 import argparse
-import math
 from typing import Any
 
 from kronket.algebra.grading import Grading, graded_terms, plain_number
 from kronket.algebra.operator import Operator
 from kronket.cli.model_file import load_problem
-from kronket.cli.report import describe_model, print_fields, print_json, print_table, sector_labels, symmetry_fields
+from kronket.cli.report import (
+    describe_model,
+    describe_momenta,
+    json_report,
+    sector_labels,
+    symmetry_fields,
+    text_report,
+)
 from kronket.engines.maps import have_charges_only
 from kronket.engines.packed_terms import are_real
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import block_needs, entries_per_row, memory_needs
-from kronket.physics.levels.display import Table, label_table
+from kronket.physics.levels.display import Labels, Table, label_table
 from kronket.physics.levels.plan import Plan
+from kronket.runtime.checks import format_count
 from kronket.runtime.memory import available_memory, format_bytes
+from kronket.sectors.covariance import require_covariant
 from kronket.sectors.detection.symmetries import Symmetries
+from kronket.sectors.orbits.encoding import MOST_BITS, bits_needed
 from kronket.sectors.sector import Sector
 
 
-def run(options: argparse.Namespace) -> None:
-    hamiltonian, sector, parameters = load_problem(options.model, options.set)
-    found = Symmetries(hamiltonian)
+def run(options: argparse.Namespace) -> str:
+    hamiltonian, sector, lattice, parameters = load_problem(options.model, options.set)
+    found = Symmetries(hamiltonian, lattice)
     plan = Plan(ChargeSectors(found, {} if sector is None else sector.charges), with_group=True)
     own = None if sector is None else _model_sector(hamiltonian, sector)
-    labels = [
-        (plan.charges.spelled(total), plan.momentum(character), plan.eigenvalues(character))
-        for total, character in (block.copies[0] for block in plan.blocks)
-    ]
-    sizes = [
-        {"dimension": block.dimension, "copies": len(block.copies), "memory_bytes": least, "matrix_bytes": matrix}
-        for block, (least, matrix) in zip(plan.blocks, block_needs(plan), strict=True)
-    ]
     if options.json:
-        print_json(
+        return json_report(
             model=options.model,
             parameters=parameters,
             space=repr(found.space),
@@ -43,36 +44,80 @@ def run(options: argparse.Namespace) -> None:
             group_order=found.order,
             generators=list(map(symmetry_fields, found.generators)),
             model_sector=own,
-            sectors=[sector_labels(*row) | size for row, size in zip(labels, sizes, strict=True)],
+            sectors=[sector_labels(*row) | size for row, size in zip(_labels(plan), _sizes(plan), strict=True)],
             available_memory_bytes=available_memory(),
         )
-        return
-    charges = [name + f" mod {modulus}" * bool(modulus) for name, modulus in _moduli(found.grading).items()]
-    in_use = f", of which the sectors use {len(plan.table):,}" * (len(plan.table) < found.order)
-    fields = {
-        "model": describe_model(options.model, parameters),
-        "space": f"{found.space}, with {_count(found.space.dimension)} states",
-        "charges": ", ".join(charges) or "none",
-        "total_spin": "not conserved" if found.raising is None else "conserved, so only the least |Sz| is solved",
-        "group": f"{_count(found.order)} symmetries{in_use}" if found.generators else "none",
-    }
-    fields |= {f"generator_{number}": repr(generator) for number, generator in enumerate(found.generators, 1)}
+    fields = {"model": describe_model(options.model, parameters), **_describe_symmetries(plan)}
     if own is not None:
         matrix = f", and {format_bytes(own['matrix_bytes'])} to store the matrix" * bool(own["matrix_bytes"])
-        fields["model's_sector"] = f"{sector}, with {_count(own['dimension'])} states"
-        fields["its_memory"] = format_bytes(own["memory_bytes"]) + matrix
-    print_fields(**fields, available=format_bytes(available_memory()))
-    table = label_table(labels, plan.lattice)
+        fields["model's sector"] = f"{own['sector']}, with {format_count(own['dimension'])} states"
+        fields["its memory"] = format_bytes(own["memory_bytes"]) + matrix
+    return text_report(fields | {"free memory": format_bytes(available_memory())}, _table(plan))
+
+
+def _describe_symmetries(plan: Plan) -> dict[str, str]:
+    found = plan.symmetries
+    charges = [name + f" mod {modulus}" * bool(modulus) for name, modulus in _moduli(found.grading).items()]
+    fields = {
+        "space": f"{found.space}, with {format_count(found.space.dimension)} states",
+        "charges": ", ".join(charges) or "none",
+        "total spin": "not conserved" if found.raising is None else "conserved, so only the least |Sz| is solved",
+    }
+    if not found.generators:
+        is_searched = bits_needed(found.space) <= MOST_BITS
+        return fields | {
+            "group": "none" if is_searched else f"not searched for beyond {MOST_BITS} bits of configuration"
+        }
+    in_use = f", of which the sectors use {len(plan.table):,}" * (len(plan.table) < found.order)
+    unknown = "unlabelled. If the lattice is periodic, let model() return it too"
+    return fields | {
+        "group": f"{format_count(found.order)} symmetries{in_use}",
+        "generated by": "\n".join(map(repr, found.generators)),
+        "momentum": unknown if plan.lattice is None else describe_momenta(plan.lattice),
+    }
+
+
+def _labels(plan: Plan) -> list[Labels]:
+    return [
+        (plan.charges.spelled(total), plan.momentum(character), plan.eigenvalues(character))
+        for total, character in (block.copies[0] for block in plan.blocks)
+    ]
+
+
+def _sizes(plan: Plan) -> list[dict[str, Any]]:
+    return [
+        {
+            "dimension": block.dimension,
+            "copies": len(block.copies),
+            "momenta": plan.lattice and sorted({plan.momentum(copy.character) or () for copy in block.copies}),
+            "memory_bytes": least,
+            "matrix_bytes": matrix,
+        }
+        for block, (least, matrix) in zip(plan.blocks, block_needs(plan), strict=True)
+    ]
+
+
+def _table(plan: Plan) -> Table:
+    """Sectors of one charge and momentum stand together, whatever the order in which they are solved."""
+    rows = sorted(
+        zip(plan.blocks, _labels(plan), _sizes(plan), strict=True),
+        key=lambda row: (row[0].copies[0].total, row[1][1] or ()),
+    )
+    labels, sizes = label_table([row[1] for row in rows], plan.lattice), [row[2] for row in rows]
     columns = [
-        ("states", [_count(size["dimension"]) for size in sizes]),
-        ("copies", [str(size["copies"]) for size in sizes]),
+        *labels.columns,
+        ("states", [format_count(size["dimension"]) for size in sizes]),
         ("memory", [format_bytes(size["memory_bytes"]) for size in sizes]),
         ("stored matrix", [format_bytes(size["matrix_bytes"]) if size["matrix_bytes"] else "-" for size in sizes]),
+        ("copies", [str(size["copies"]) for size in sizes]),
     ]
-    print_table(Table([*columns, *table.columns], table.legend))
+    if plan.lattice is not None:
+        columns.append(("their momenta", [" ".join(",".join(map(str, m)) for m in size["momenta"]) for size in sizes]))
+    return Table(columns, labels.legend)
 
 
 def _model_sector(hamiltonian: Operator, sector: Sector) -> dict[str, Any]:
+    require_covariant(hamiltonian, sector, sector)
     terms = [term[:2] for term in graded_terms(hamiltonian, sector.charge_basis.grading)]
     is_real, has_list = are_real(terms) and sector.group.is_real, not have_charges_only(sector)
     least, matrix = memory_needs(sector.dimension, entries_per_row(terms), is_real, has_list)
@@ -82,7 +127,3 @@ def _model_sector(hamiltonian: Operator, sector: Sector) -> dict[str, Any]:
 def _moduli(grading: Grading) -> dict[str, float | None]:
     units = zip(grading.names, grading.moduli, grading.units, strict=True)
     return {name: plain_number(modulus * unit) or None for name, modulus, unit in units}
-
-
-def _count(number: int) -> str:
-    return f"{number:,}" if number < 10**21 else f"about 10^{round(math.log10(number))}"

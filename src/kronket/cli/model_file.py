@@ -1,4 +1,4 @@
-"""Turn a file or a built-in name, and the values of `--set`, into a Hamiltonian and its sector."""
+"""Turn a file or a built-in name, and the values of `--set`, into the problem to solve."""
 
 import ast
 import codecs
@@ -15,14 +15,17 @@ from typing import Any, NamedTuple
 from kronket.algebra.operator import Operator, require_hermitian
 from kronket.cli.built_in import BUILT_IN
 from kronket.errors import InputError, KronketError
+from kronket.lattices import Lattice
 from kronket.sectors.sector import Sector
 
-_FORM = "It must define a function model() that returns a Hamiltonian, or a Hamiltonian and a Sector."
+_FORM = "It must define a function model() that returns a Hamiltonian, which a Sector and a Lattice may follow."
 
 
 class Problem(NamedTuple):
     hamiltonian: Operator
     sector: Sector | None
+    lattice: Lattice | None
+    """Whose momenta label the sectors."""
     parameters: dict[str, Any]
     """The arguments of the model, defaults included."""
 
@@ -32,11 +35,19 @@ def load_problem(name: str, settings: list[str]) -> Problem:
     with _users_code(name):
         model = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else _model_in(Path(name))
         result = model(**(parameters := _parameters(model, values)))
-    hamiltonian, sector = result if isinstance(result, tuple | list) and len(result) == 2 else (result, None)
-    if not isinstance(hamiltonian, Operator) or not isinstance(sector, Sector | None):
+    parts = [part for part in (result if isinstance(result, tuple | list) else [result]) if part is not None]
+    hamiltonian, sector, lattice = (_take(parts, kind) for kind in (Operator, Sector, Lattice))
+    if hamiltonian is None or parts:
         raise InputError(f"The model in {name} returned {result!r:.80}. {_FORM}")
     require_hermitian(hamiltonian)
-    return Problem(hamiltonian, sector, parameters)
+    if sector is not None:
+        hamiltonian.space.require_same(sector.space, "The Hamiltonian and the sector")
+        sector.require_states()
+    return Problem(hamiltonian, sector, lattice, parameters)
+
+
+def _take(parts: list[Any], kind: type) -> Any:
+    return next((parts.pop(place) for place, part in enumerate(parts) if isinstance(part, kind)), None)
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -86,7 +97,7 @@ def _users_code(name: str) -> Iterator[None]:
     try:
         with contextlib.redirect_stdout(sys.stderr):
             yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [
             frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(Path(name))
         ]

@@ -1,28 +1,28 @@
-"""How the commands print."""
+"""The text that the commands print."""
 
 import json
 import math
 from collections.abc import Mapping
 from typing import Any
 
+from kronket.lattices import Lattice
 from kronket.lattices.symmetry import Symmetry
 from kronket.physics.levels.display import Table
 from kronket.sectors.constraints import Mod
 
 
-def print_json(**fields: Any) -> None:
-    print(json.dumps(_plain(fields), indent=2, allow_nan=False))
+def json_report(**fields: Any) -> str:
+    return json.dumps(_plain(fields), indent=2, allow_nan=False)
 
 
-def print_fields(**fields: str) -> None:
-    width = max(map(len, fields))
-    for name, value in fields.items():
-        print(f"{name.replace('_', ' '):{width}}  {value}")
+def text_report(fields: Mapping[str, str], table: Table) -> str:
+    width = max(map(len, fields)) + 2
+    lines = [name.ljust(width) + value.replace("\n", "\n" + " " * width) for name, value in fields.items()]
+    return "\n".join([*lines, "", table.as_text()])
 
 
-def print_table(table: Table) -> None:
-    print()
-    print(table.as_text())
+def describe_momenta(lattice: Lattice) -> str:
+    return f"m stands for k·L = 2πm along each period L of {lattice}"
 
 
 def describe_model(name: str, parameters: Mapping[str, Any]) -> str:
