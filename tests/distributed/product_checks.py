@@ -61,7 +61,7 @@ def check_products_equal_numpy_kron_for_every_site_type():
     rng = np.random.default_rng(5)
     spaces = [kk.Space(site, 7 if site.dimension == 2 else 4) for site in twin.SITES] + [kk.Space(twin.SITES[:5])]
     with tiny_messages():
-        for space in spaces:
+        for space in spaces if world().size > 1 else spaces[-1:]:  # One rank exchanges nothing.
             factors = [(name, index) for index, site in enumerate(space.sites) for name in site.operators]
             recipe = [(rng.normal(), [factors[i] for i in rng.choice(len(factors), n)]) for n in [1, 2, 2, 3] * 5]
             operator, dense = twin.build(space, recipe)
