@@ -65,13 +65,6 @@ class Grading:
         """The charges as users write them."""
         return tuple(plain_number(q * unit) for q, unit in zip(charge, self.units, strict=True))
 
-    def of_configurations(self, configurations: np.ndarray) -> np.ndarray:
-        """The total charges of each row of local states."""
-        total = np.zeros((len(configurations), len(self.names)), np.int64)
-        for site, states in zip(self.space.sites, configurations.T, strict=True):
-            total += np.array(self.local[site], np.int64)[states]
-        return np.where(self.moduli, total % np.maximum(self.moduli, 1), total).astype(np.int64)
-
 
 class GradedTerm(NamedTuple):
     string: String

@@ -9,6 +9,7 @@ from kronket.algebra.operator import Operator, norm_bound
 from kronket.errors import InputError
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.linear_map import LinearMap, require_dense_memory
+from kronket.runtime.checks import EPSILON
 from kronket.sectors.sector import Sector
 
 
@@ -21,7 +22,7 @@ class SectorMap(LinearMap):
 
     @cached_property
     def rounding(self) -> float:
-        return float(np.finfo(float).eps) * norm_bound(self.operator)
+        return EPSILON * norm_bound(self.operator)
 
     def to_csr(self) -> CSRMatrix:
         raise NotImplementedError

@@ -38,7 +38,9 @@ class Journal:
         if checkpoint is None:
             return
         if not all(hasattr(checkpoint, method) for method in ("load", "is_due", "save")):
-            raise InputTypeError(f"checkpoint must have the methods load, is_due and save, and {checkpoint!r} has not.")
+            raise InputTypeError(
+                f"checkpoint must be a kronket.Checkpoint(path), or have its methods, not {checkpoint!r}."
+            )
         settings |= {"dimension": search.shape[0], "dtype": search.dtype.itemsize, "tol": search.tol}
         settings["first_entry"] = search.layout.start
         settings["seed"] = search.seed % (1 << 63)

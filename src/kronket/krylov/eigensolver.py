@@ -37,7 +37,7 @@ def lanczos(
         vectors: Whether to return the eigenvectors. One level without its vector takes a single pass.
         tol: The residual to reach, relative to the largest |λ|. It also bounds the error of each value.
         seed: Selects the random start.
-        start: A guess of an eigenvector. A little noise is added, so that a wrong guess cannot hide a level.
+        start: A guess of an eigenvector. It is mixed into a random vector, so that a wrong guess cannot hide a level.
         max_matvecs: The products after which the search gives up, by default 20,000 for each level. Building and
             checking the vectors comes on top.
         memory: The bytes that may be spent on speed, beyond the fewest vectors that the method needs. By default

@@ -38,7 +38,7 @@ def probe(A: LinearMap, space: Vectors) -> Probe:
         entries.append(complex(space.overlap(vector, image)) / norm)
     if not math.isfinite(sum(sizes)):
         raise InputError("A product with the map gave NaN or infinity. Its entries must be finite and below 1e120.")
-    return Probe(entries[0], entries[1], max(*sizes, *map(abs, entries)))
+    return Probe(entries[0], entries[1], max(*sizes, *map(abs, entries), A.rounding / _ROUNDING))
 
 
 def require_square(A: LinearMap, purpose: str) -> None:

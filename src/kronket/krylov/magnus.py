@@ -10,8 +10,8 @@ from kronket.errors import ConvergenceError
 from kronket.krylov.drive import Combination, Drive, Moments, Term
 from kronket.krylov.exponential import apply_exponential
 from kronket.krylov.propagation import checked_times
-from kronket.krylov.vectors import EPSILON, checked_vector
-from kronket.runtime.checks import real_number
+from kronket.krylov.vectors import checked_vector
+from kronket.runtime.checks import EPSILON, real_number
 from kronket.runtime.progress import Progress
 
 _LEAST_BASIS, _MOST_BASIS = 6, 24

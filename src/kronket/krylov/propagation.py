@@ -16,9 +16,9 @@ from kronket.krylov.bounds import SURVEY_STEPS, spectral_bounds
 from kronket.krylov.chebyshev import decay_series, phase_series, sum_series
 from kronket.krylov.hermiticity import require_hermitian
 from kronket.krylov.recurrence import Recurrence
-from kronket.krylov.vectors import EPSILON, Vectors, checked_vector, real_if_possible
+from kronket.krylov.vectors import Vectors, checked_vector, real_if_possible
 from kronket.matrices import LinearMap
-from kronket.runtime.checks import double_array, real_number
+from kronket.runtime.checks import EPSILON, double_array, real_number
 from kronket.runtime.progress import Progress
 
 _DEFAULT_BUDGET = 200e6

@@ -16,7 +16,13 @@ from kronket.runtime.progress import Progress
 
 _HISTORY = np.dtype([("matvecs", np.int64), ("value", float), ("residual", float)])
 _TIGHTEST = 1e-15
-_NOISE_OVER_TOLERANCE = 1e5
+_HEAD_START = 100
+
+
+def checked_tolerance(tol: Any) -> float:
+    if not _TIGHTEST <= (number := real_number(tol, "tol", positive=True)) < 1:
+        raise InputError(f"tol is relative, so it must be below 1 and at least {_TIGHTEST}, not {tol}.")
+    return number
 
 
 class Search(LinearMap):
@@ -27,9 +33,7 @@ class Search(LinearMap):
         require_square(A, name)
         self._A, self.name, self._sign = A, name, -1.0 if which == "highest" else 1.0
         self.space = Vectors(A.layout, A.dtype)
-        self.tol = real_number(tol, "tol", positive=True)
-        if not _TIGHTEST <= self.tol < 1:
-            raise InputError(f"tol is relative, so it must be below 1 and at least {_TIGHTEST}, not {tol}.")
+        self.tol = checked_tolerance(tol)
         self.least_scale = A.rounding / self.tol
         """No residual is asked to be less than the rounding of a product."""
         self.seed = whole_number(seed, "seed", minimum=0)
@@ -59,10 +63,10 @@ class Search(LinearMap):
         return self._A.multiply_add(x, y, self._sign * alpha, beta)
 
     def first_vector(self, out: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-        """A random vector, or the caller's start with a little of one, and its norm.
+        """A random vector, in which the caller's start has _HEAD_START times the amplitude of any level, and its norm.
 
-        A start may be orthogonal to the lowest level, as after a level crossing. The noise gives every level an
-        amplitude far above the tolerance, so the residual cannot pass until the lowest is found.
+        A start may be orthogonal to the lowest level, as after a level crossing. A level that lies δ below it adds
+        δ/_HEAD_START to the residual, so every digit that a purer start saved would be lost next to a crossing.
         """
         vector, norm = self.space.random(self.seed, 0, out)
         if self.start is None:
@@ -70,8 +74,8 @@ class Search(LinearMap):
         guess = self.start
         if self.dtype.kind == "f" and self.layout.least(int(guess.dtype.kind == "f")) == 0:
             guess = max(guess.real, guess.imag, key=lambda part: self.space.unit(part)[1])
-        noise = min(0.5, _NOISE_OVER_TOLERANCE * self.tol * math.sqrt(self.shape[0]))
-        return vector, self.space.add_multiple(vector, norm / noise, self.space.unit(guess)[0])
+        weight = _HEAD_START * norm / math.sqrt(self.shape[0])
+        return vector, self.space.add_multiple(vector, weight, self.space.unit(guess)[0])
 
     def record(self, value: float, residual: float) -> None:
         self.history.append((self.matvecs, self._sign * value, residual))

@@ -16,8 +16,8 @@ from kronket.krylov.checkpoint import Journal, read_into
 from kronket.krylov.level_filter import LevelFilter, choose_filter
 from kronket.krylov.recurrence import Recurrence
 from kronket.krylov.search import Search
-from kronket.krylov.vectors import EPSILON
 from kronket.linalg.eigensystem import Eigensystem
+from kronket.runtime.checks import EPSILON
 
 _SURVEY_STEPS = 40
 _SHORT_VECTOR = 1000  # Up to this dimension, orthogonalizing costs less than a filter would save.

@@ -15,7 +15,6 @@ from kronket.runtime.threads import parallel_map, split_range
 
 Result = TypeVar("Result")
 
-EPSILON = float(np.finfo(float).eps)
 _LEAST_WORK = 1 << 17
 _MOST_WORK = 1 << 25
 _CACHED_ENTRIES = 1 << 16

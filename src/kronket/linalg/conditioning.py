@@ -8,7 +8,7 @@ import numpy as np
 
 from kronket.errors import ConvergenceError, SingularMatrixError, TooLargeError
 from kronket.linalg.direct import Factorization, factorize
-from kronket.linalg.drivers import EPSILON, length, warn_if_ill_conditioned
+from kronket.linalg.drivers import length, warn_if_ill_conditioned
 from kronket.linalg.iterative import IterativeSolver
 from kronket.linalg.singular_value import singular_values
 from kronket.matrices.adapters import as_linear_map, as_matrix
@@ -18,6 +18,7 @@ from kronket.matrices.dense import DenseMatrix
 from kronket.matrices.kronecker import KroneckerProduct, KroneckerSum
 from kronket.matrices.linear_map import LinearMap
 from kronket.matrices.matrix import Matrix
+from kronket.runtime.checks import EPSILON
 
 SMALL = 1500
 """Up to this size, a dense method takes about a second."""

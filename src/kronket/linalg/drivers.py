@@ -15,7 +15,6 @@ from kronket.matrices.matrix import Matrix
 from kronket.runtime.memory import require_memory
 
 Result = TypeVar("Result")
-EPSILON = float(np.finfo(float).eps)
 ILL_CONDITIONED = 1e12  # Only about four digits are then certain.
 
 

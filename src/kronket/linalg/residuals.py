@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from kronket.linalg.drivers import EPSILON
 from kronket.linalg.eigensystem import Eigensystem
 from kronket.matrices.block import BlockMatrix
 from kronket.matrices.dense import DenseMatrix
 from kronket.matrices.linear_map import LinearMap
+from kronket.runtime.checks import EPSILON
 
 
 def eigensystem(

@@ -7,12 +7,12 @@ import numpy as np
 import scipy.linalg
 
 from kronket.linalg.blockwise import diagonal_blocks, is_block_diagonal, merge_pairs, require_vectors
-from kronket.linalg.drivers import EPSILON, dense_input, first_to_converge, require_copies
+from kronket.linalg.drivers import dense_input, first_to_converge, require_copies
 from kronket.matrices.adapters import as_matrix
 from kronket.matrices.block import BlockMatrix
 from kronket.matrices.linear_map import dense_zeros
 from kronket.matrices.matrix import Matrix
-from kronket.runtime.checks import real_number
+from kronket.runtime.checks import EPSILON, real_number
 
 
 class SVD(NamedTuple):

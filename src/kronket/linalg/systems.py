@@ -12,7 +12,6 @@ from kronket.linalg.blockwise import factor_blocks, is_block_diagonal
 from kronket.linalg.conditioning import SMALL, is_stored, regular_factorization
 from kronket.linalg.direct import Factorization, factorize
 from kronket.linalg.drivers import (
-    EPSILON,
     dense_input,
     first_to_converge,
     length,
@@ -26,7 +25,7 @@ from kronket.matrices.adapters import as_linear_map, as_matrix
 from kronket.matrices.indexing import require_square
 from kronket.matrices.linear_map import LinearMap
 from kronket.matrices.matrix import Matrix
-from kronket.runtime.checks import double_array, real_number
+from kronket.runtime.checks import EPSILON, double_array, real_number
 from kronket.runtime.memory import require_memory
 
 _CONSISTENT = 1e-9  # The part of b that may lie outside the range of A.

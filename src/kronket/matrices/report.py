@@ -12,6 +12,7 @@ from kronket.matrices.bands import band_storage, bandwidths, narrowing_order, wi
 from kronket.matrices.csr import CSRMatrix
 from kronket.matrices.dense import DenseMatrix, largest_entry
 from kronket.matrices.matrix import NEGLIGIBLE
+from kronket.runtime.checks import EPSILON
 from kronket.runtime.memory import require_memory
 
 _MOST_OPERATIONS = 2e12  # A report takes no more than about a minute.
@@ -92,7 +93,7 @@ def _is_positive_definite(A: DenseMatrix | CSRMatrix) -> bool | None:
     if size == 0 or diagonal.min() <= 0:
         return size == 0
     # Rounding lets Cholesky pass on many singular matrices, but not once their diagonal is a little smaller.
-    shrink = 1 - 8 * np.sqrt(size) * np.finfo(float).eps
+    shrink = 1 - 8 * np.sqrt(size) * EPSILON
     try:
         if isinstance(A, DenseMatrix):
             copy = A.to_dense()
@@ -122,7 +123,7 @@ def _is_diagonally_dominant(A: CSRMatrix, diagonal: np.ndarray) -> bool:
 
     sizes = abs(A.to_scipy())
     margins = 2 - sizes.sum(axis=1) / diagonal
-    if margins.min() < -4 * np.finfo(float).eps:
+    if margins.min() < -4 * EPSILON:
         return False
     sizes.eliminate_zeros()
     count, parts = connected_components(sizes, directed=False)

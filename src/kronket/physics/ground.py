@@ -8,7 +8,6 @@ from kronket.algebra.operator import Operator, norm_bound, require_hermitian
 from kronket.engines.maps import linear_operator
 from kronket.errors import InputTypeError
 from kronket.krylov import lanczos
-from kronket.linalg.drivers import EPSILON
 from kronket.physics.jobs import require_executor
 from kronket.physics.levels.charge_sectors import ChargeSectors
 from kronket.physics.levels.cost import choose_plan
@@ -16,6 +15,7 @@ from kronket.physics.levels.job import Job
 from kronket.physics.levels.rounds import TIE
 from kronket.physics.levels.workers import Workers, waves
 from kronket.physics.state import State
+from kronket.runtime.checks import EPSILON
 from kronket.sectors.detection.symmetries import Symmetries
 from kronket.sectors.sector import Sector, require_sector
 

@@ -91,7 +91,8 @@ class State:
             return NotImplemented
         if other.sector != self.sector:
             self.space.require_same(other.space, "The two states")
-            raise InputError(f"States of {self.sector} and {other.sector} add once embed() has put them in one sector.")
+            move = "embed()" if self.sector.is_distributed == other.sector.is_distributed else "distribute()"
+            raise InputError(f"States of {self.sector} and {other.sector} add once {move} has put them in one sector.")
         return State(self.sector, self.amplitudes + other.amplitudes)
 
     def __sub__(self, other: "State") -> "State":

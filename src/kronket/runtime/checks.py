@@ -10,6 +10,8 @@ import numpy as np
 
 from kronket.errors import InputError, InputTypeError, MissingDependencyError
 
+EPSILON = float(np.finfo(float).eps)
+
 
 def real_number(value: Any, name: str, *, minimum: float | None = None, positive: bool = False) -> float:
     """`value` as a finite float."""
@@ -51,7 +53,7 @@ def double_array(values: Any, name: str, *, finite: bool = True) -> np.ndarray:
     except (TypeError, ValueError) as error:
         raise InputTypeError(f"{name} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
-        raise InputTypeError(f"{name} must be an array of numbers, not of {array.dtype}.")
+        raise InputTypeError(f"{name} must hold numbers, not {values!r:.80}.")
     array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
     if finite:
         require_finite(array, name)

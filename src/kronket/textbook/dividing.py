@@ -7,9 +7,8 @@ import scipy.linalg
 
 from kronket.errors import InputError, NotHermitianError
 from kronket.linalg.eigensystem import Eigensystem
-from kronket.runtime.checks import double_array
+from kronket.runtime.checks import EPSILON, double_array
 from kronket.runtime.memory import require_memory
-from kronket.textbook.inputs import EPSILON
 from kronket.textbook.unitaries import givens, phase
 
 Merge = tuple[int, int, float]

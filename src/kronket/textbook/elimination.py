@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kronket.errors import SingularMatrixError
+from kronket.runtime.checks import EPSILON
 from kronket.textbook import inputs
 
 
@@ -67,7 +68,7 @@ def gaussian_elimination(A: Any, b: Any, pivoting: str = "partial") -> np.ndarra
     """The x with Ax = b, by `lu` and two substitutions. b is a vector or a block of columns."""
     L, U, rows, columns = lu(A, pivoting)
     # A pivot that is no larger than the rounding of the terms that it was summed from stands for zero.
-    _require_pivots(abs(U.diagonal()) > len(U) * inputs.EPSILON * abs(L * U.T).sum(axis=1))
+    _require_pivots(abs(U.diagonal()) > len(U) * EPSILON * abs(L * U.T).sum(axis=1))
     y = forward_substitution(L, inputs.right_side(b, U)[rows])
     return back_substitution(U, y)[np.argsort(columns)]
 

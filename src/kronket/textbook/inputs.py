@@ -9,8 +9,6 @@ from kronket.errors import InputError, NotHermitianError
 from kronket.matrices.adapters import as_linear_map
 from kronket.runtime.checks import double_array
 
-EPSILON = float(np.finfo(float).eps)
-
 
 def norm(array: np.ndarray) -> float:
     """The Euclidean or Frobenius norm, safe from overflow and underflow."""

@@ -9,9 +9,9 @@ from scipy.linalg import eigh_tridiagonal
 from kronket.errors import InputError, NotHermitianError
 from kronket.matrices.adapters import as_linear_map
 from kronket.matrices.linear_map import LinearMap
-from kronket.runtime.checks import double_array, whole_number
+from kronket.runtime.checks import EPSILON, double_array, whole_number
 from kronket.runtime.memory import require_memory
-from kronket.textbook.inputs import EPSILON, norm
+from kronket.textbook.inputs import norm
 
 
 @dataclass(frozen=True, eq=False)

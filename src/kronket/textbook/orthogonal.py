@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kronket.errors import SingularMatrixError
+from kronket.runtime.checks import EPSILON
 from kronket.textbook import inputs
 from kronket.textbook.unitaries import givens, householder, phase, reflect_columns, reflect_rows
 
@@ -29,7 +30,7 @@ def gram_schmidt(A: Any, modified: bool = True) -> tuple[np.ndarray, np.ndarray]
             rest -= R[i, j] * Q[:, i]
         if j < k:
             R[j, j] = length = inputs.norm(rest)
-            if length <= m * inputs.EPSILON * inputs.norm(A[:, j]):
+            if length <= m * EPSILON * inputs.norm(A[:, j]):
                 raise SingularMatrixError(f"Column {j} depends on the columns before it. Use householder_qr.")
             Q[:, j] = rest / length
     return Q, R

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kronket.errors import ConvergenceError
-from kronket.runtime.checks import whole_number
+from kronket.runtime.checks import EPSILON, whole_number
 from kronket.textbook import inputs
 
 
@@ -34,7 +34,7 @@ class Iteration:
 
     def deflate(self) -> None:
         """Set to zero what rounding has left below the diagonal."""
-        self.T[np.tril(abs(self.T) <= 2 * inputs.EPSILON, -1)] = 0
+        self.T[np.tril(abs(self.T) <= 2 * EPSILON, -1)] = 0
 
     def active_block(self, stop: int) -> slice:
         """The largest block that ends before row `stop` and has no zero on its subdiagonal."""

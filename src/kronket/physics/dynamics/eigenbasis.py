@@ -8,9 +8,9 @@ import scipy.linalg
 
 from kronket.algebra.operator import Operator, norm_bound, terms_of
 from kronket.errors import ConvergenceError
-from kronket.krylov.vectors import EPSILON
 from kronket.linalg.hermitian import eigh
 from kronket.matrices.linear_map import LinearMap
+from kronket.runtime.checks import EPSILON
 from kronket.runtime.memory import available_memory
 from kronket.sectors.sector import Sector
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from kronket.algebra.operator import Operator, require_hermitian
 from kronket.errors import InputError, InputTypeError
+from kronket.krylov.search import checked_tolerance
 from kronket.lattices import Lattice
 from kronket.physics.jobs import require_executor
 from kronket.physics.levels.charge_sectors import ChargeSectors
@@ -18,13 +19,12 @@ from kronket.physics.levels.records import Level, Spectrum
 from kronket.physics.levels.rounds import Rounds
 from kronket.physics.levels.states import SectorStates
 from kronket.physics.levels.workers import Workers
-from kronket.runtime.checks import real_number, whole_number
+from kronket.runtime.checks import whole_number
 from kronket.runtime.memory import require_memory
 from kronket.sectors.detection.symmetries import Symmetries
 from kronket.sectors.sector import Sector
 
 _BYTES_PER_LEVEL = 1200
-_TIGHTEST = 1e-15
 
 
 def spectrum(
@@ -55,8 +55,7 @@ def spectrum(
     require_hermitian(hamiltonian)
     require_executor(executor)
     k, seed = whole_number(k, "k", minimum=1), whole_number(seed, "seed", minimum=0)
-    if not _TIGHTEST <= (tol := real_number(tol, "tol", positive=True)) < 1:
-        raise InputError(f"tol is relative, so it must be below 1 and at least {_TIGHTEST}, not {tol}.")
+    tol = checked_tolerance(tol)
     if any(isinstance(value, Sector | Mapping) for value in charges.values()):
         raise InputTypeError(
             "spectrum() finds the sectors itself, and takes only charges, as in spectrum(H, 4, Sz=0). "

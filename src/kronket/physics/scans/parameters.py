@@ -1,6 +1,5 @@
 """The lowest levels along a path of couplings."""
 
-import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,7 +10,6 @@ from kronket.algebra.operator import Operator, require_hermitian
 from kronket.engines.maps import linear_operator
 from kronket.errors import ConvergenceError, InputError, InputTypeError
 from kronket.krylov.eigensolver import lanczos
-from kronket.krylov.vectors import Vectors
 from kronket.physics.jobs import run_jobs
 from kronket.physics.observables.expectation import expect
 from kronket.physics.observables.operator_lists import flattened, flattened_on
@@ -21,8 +19,6 @@ from kronket.sectors.sector import Sector, require_sector
 
 # The chains are the same with any executor or none, and so are the results.
 _POINTS_IN_A_CHAIN = 8
-_HEAD_START = 100
-_OWN_STREAM = 1 << 30  # lanczos finds the copies of a level only if its own random vectors differ from the start.
 _OPTIONS = ("tol", "seed", "max_matvecs", "memory")
 
 
@@ -121,18 +117,6 @@ def _solve_chain(
         ground = State(sector, levels.vectors[:, 0].copy())  # A view would keep the other levels alive.
         kept = ground.amplitudes if keep_states else None
         points.append(_Point(levels.values, levels.residuals, expect(observables, ground), levels.matvecs, kept))
-        start = _next_start(ground, options.get("seed", 0))
+        start = ground.amplitudes
         del levels, ground
     return points
-
-
-def _next_start(ground: State, seed: Any) -> np.ndarray:
-    """A random vector, in which the last ground state has `_HEAD_START` times the amplitude of any other level.
-
-    A level that has crossed it by δ adds δ/_HEAD_START to the residual, and is missed if that is within the tolerance.
-    So every digit that a purer start saves would be lost from the energies next to a crossing.
-    """
-    space = Vectors(ground.sector.layout, ground.amplitudes.dtype)
-    start, norm = space.random(int(seed), _OWN_STREAM)
-    space.add_multiple(start, _HEAD_START * norm / math.sqrt(ground.sector.dimension), ground.amplitudes)
-    return start
