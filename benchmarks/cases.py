@@ -1,5 +1,9 @@
-"""The models on which kronket and QuSpin are compared, each written for both."""
+"""The models on which kronket and QuSpin are compared, each written for both.
 
+QuSpin builds its matrices fastest with its general bases, but for the Ising ring, which has no symmetry to use.
+"""
+
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -51,11 +55,13 @@ def _hubbard(n: int) -> tuple[Any, Any]:
 
 
 def _quspin_heisenberg(n: int, bonds: list[tuple[int, int]], symmetric: bool = False) -> tuple[list[Any], Any]:
-    from quspin.basis import spin_basis_1d
+    from quspin.basis import spin_basis_general
 
     static = [[name, [[J, i, j] for i, j in bonds]] for name, J in (("zz", 1.0), ("+-", 0.5), ("-+", 0.5))]
-    blocks = {"kblock": 0, "pblock": 1, "zblock": 1} if symmetric else {}
-    return static, spin_basis_1d(n, Nup=n // 2, pauli=False, **blocks)
+    sites = np.arange(n)
+    blocks = {"kblock": ((sites + 1) % n, 0), "pblock": (sites[::-1], 0), "zblock": (-sites - 1, 0)}
+    with warnings.catch_warnings(action="ignore"):  # That the generators do not commute, which is harmless at k = 0.
+        return static, spin_basis_general(n, Nup=n // 2, pauli=False, **(blocks if symmetric else {}))
 
 
 def _quspin_ising(n: int) -> tuple[list[Any], Any]:
@@ -65,11 +71,11 @@ def _quspin_ising(n: int) -> tuple[list[Any], Any]:
 
 
 def _quspin_hubbard(n: int) -> tuple[list[Any], Any]:
-    from quspin.basis import spinful_fermion_basis_1d
+    from quspin.basis import spinful_fermion_basis_general
 
     hops = [[-1.0, *pair] for i, j in _ring(n) for pair in ((i, j), (j, i))]
     static = [["+-|", hops], ["|+-", hops], ["n|n", [[4.0, i, i] for i in range(n)]]]
-    return static, spinful_fermion_basis_1d(n, Nf=(n // 2, n // 2))
+    return static, spinful_fermion_basis_general(n, Nf=(n // 2, n // 2))
 
 
 CASES = {

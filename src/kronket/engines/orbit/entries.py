@@ -77,18 +77,27 @@ def _odd_sites(action: Action, code: np.uint64) -> np.uint64:
 
 
 @inner_loop
+def _field(transitions: Transitions, code: np.uint64, field: int) -> np.int64:
+    return np.int64(code >> at(transitions.field_shift, field) & at(transitions.field_mask, field))
+
+
+@inner_loop
 def _short_moves(transitions: Transitions, code: np.uint64, odd: np.uint64, entries: Entries, first: int) -> int:
     """Write the tabulated moves and the diagonal from `first` on. Return their count."""
     clusters, fields = transitions.field_shift.shape
     size, diagonal = 0, 0j
     for cluster in range(clusters):
-        state = at(transitions.first_state, cluster)
-        for field in range(cluster * fields, (cluster + 1) * fields):
-            state += np.int64(code >> at(transitions.field_shift, field) & at(transitions.field_mask, field))
+        # Most clusters have two fields and one move at most, which are cheaper outside the loops.
+        field = cluster * fields
+        state = at(transitions.first_state, cluster) + _field(transitions, code, field)
+        state += _field(transitions, code, field + 1)
+        for further in range(field + 2, field + fields):
+            state += _field(transitions, code, further)
         diagonal += at(transitions.diagonal, state)
         # Writing the most that there can be, and counting those that there are, takes no unpredictable branch.
         start = at(transitions.move_start, state)
-        for slot in range(transitions.most_moves):
+        entries.change[np.uint64(size)] = start
+        for slot in range(1, transitions.most_moves):
             entries.change[np.uint64(size + slot)] = start + slot
         size += at(transitions.move_start, state + 1) - start
     for slot in range(size):

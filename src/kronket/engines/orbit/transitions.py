@@ -60,7 +60,7 @@ def make_transitions(terms: Sequence[Term], basis: OrbitBasis) -> Transitions:
         (short if is_short else long).append((string, coefficient * row_sign((string, coefficient))))
     clusters = _clusters(short)
     fields = [_fields(sites, basis) for sites, _ in clusters]
-    shape = (len(fields), max(map(len, fields), default=0))
+    shape = (len(fields), max([2, *map(len, fields)]))
     field_shift, field_mask = np.zeros(shape, np.uint64), np.zeros(shape, np.uint64)
     tables: dict[object, tuple[np.ndarray, ...]] = {}
     diagonals, counts, befores, afters, values, strings = [], [], [], [], [], []
