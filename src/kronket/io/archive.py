@@ -14,6 +14,7 @@ import numpy as np
 from kronket.errors import FileFormatError, KronketError
 from kronket.io.atomic import accessing, file_mode, replacing
 from kronket.io.interrupts import deferred_interrupts
+from kronket.io.shielded_stream import ShieldedStream
 from kronket.runtime.checks import optional_import
 from kronket.runtime.memory import require_memory
 
@@ -36,13 +37,19 @@ def write_archive(path: Path, content: str, index: Any, arrays: Sequence[np.ndar
     with (
         replacing(path) as stream,
         deferred_interrupts() as allow_interrupt,
-        h5py.File(stream, "w", libver=("v108", "v108")) as file,
+        ShieldedStream(stream) as shielded,
+        h5py.File(shielded, "w", libver=("v108", "v108")) as file,
     ):
+
+        def stop_if_needed() -> None:
+            allow_interrupt()
+            shielded.check()
+
         file.attrs["format"], file.attrs["version"] = np.bytes_(content), VERSION
-        _write(file, "index", np.frombuffer(text, np.uint8), allow_interrupt)
+        _write(file, "index", np.frombuffer(text, np.uint8), stop_if_needed)
         group = file.create_group("arrays")
         for number, array in enumerate(arrays):
-            _write(group, str(number), array, allow_interrupt)
+            _write(group, str(number), array, stop_if_needed)
 
 
 class Archive:
@@ -130,11 +137,11 @@ class Archive:
                 raise FileFormatError(f"{self.path} {state}: {error}.") from error
 
 
-def _write(group: Any, name: str, array: np.ndarray, allow_interrupt: Callable[[], None]) -> None:
+def _write(group: Any, name: str, array: np.ndarray, stop_if_needed: Callable[[], None]) -> None:
     dataset = group.create_dataset(name, array.shape, array.dtype.newbyteorder("<"))
     checksum = 0
     for place, piece in _pieces(array):
-        allow_interrupt()
+        stop_if_needed()
         dataset[place] = piece
         checksum = zlib.crc32(piece, checksum)
     dataset.attrs["crc32"] = np.uint32(checksum)

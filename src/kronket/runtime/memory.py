@@ -5,7 +5,6 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from kronket.errors import TooLargeError
 from kronket.runtime.checks import real_number
@@ -13,8 +12,8 @@ from kronket.runtime.checks import real_number
 _limit: int | None = None
 _sharers = 1
 _NOT_WORTH_ASKING = 1 << 24
-_MEMBERSHIPS = Path("/proc/self/cgroup")
-_CONTROL_GROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIPS = "/proc/self/cgroup"
+_CONTROL_GROUPS = "/sys/fs/cgroup"
 
 
 def set_memory_limit(size: float | None) -> None:
@@ -63,9 +62,15 @@ def format_bytes(size: int) -> str:
     return f"about 10^{round(math.log10(size))} bytes"
 
 
+def _lines(*path: str) -> list[str]:
+    """Not with pathlib, which interns every name, and so makes Python rebuild a table of megabytes now and then."""
+    with open(os.path.join(*path), encoding="utf-8", errors="replace") as file:
+        return file.read().splitlines()
+
+
 def _kilobyte_field(path: str, field: str) -> int | None:
     with suppress(OSError):
-        for line in Path(path).read_text().splitlines():
+        for line in _lines(path):
             if line.startswith(field + ":"):
                 return int(line.split()[1]) * 1024
     return None
@@ -83,18 +88,19 @@ def _free_on_machine() -> int:
 def _free_in_control_groups() -> Iterator[int]:
     """Containers and batch systems set their limits here. The file cache can be reclaimed, so it counts as free."""
     try:
-        memberships = [line.split(":", 2) for line in _MEMBERSHIPS.read_text().splitlines()]
+        memberships = [line.split(":", 2) for line in _lines(_MEMBERSHIPS)]
     except OSError:
         return
     for _, controller, group in memberships:
         if controller not in ("", "memory"):
             continue
         limit_file, used_field = ("memory.limit_in_bytes", "total_rss") if controller else ("memory.max", "anon")
-        for ancestor in [Path(group), *Path(group).parents]:
-            with suppress(OSError, ValueError, KeyError):
-                folder = _CONTROL_GROUPS / controller / ancestor.relative_to("/")
-                limit = int((folder / limit_file).read_text())
-                usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        names = [name for name in group.split("/") if name]
+        for depth in range(len(names) + 1):
+            with suppress(OSError, ValueError, KeyError, IndexError):
+                folder = os.path.join(_CONTROL_GROUPS, controller, *names[:depth])
+                limit = int(_lines(folder, limit_file)[0])
+                usage = dict(line.split() for line in _lines(folder, "memory.stat"))
                 yield limit - int(usage[used_field])
 
 
