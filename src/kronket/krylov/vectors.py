@@ -11,7 +11,7 @@ from kronket.krylov import kernels
 from kronket.matrices.linear_map import Layout
 from kronket.runtime.checks import double_array
 from kronket.runtime.memory import available_memory, require_memory
-from kronket.runtime.threads import parallel_map, split_range
+from kronket.runtime.threads import parallel_map, split_range, thread_count
 
 Result = TypeVar("Result")
 
@@ -166,5 +166,7 @@ def _in_pieces(function: Callable[[int, int], Result], size: int, work_per_entry
     """`function(start, stop)` for pieces of `range(size)`. There is always at least one."""
     if size * work_per_entry <= _LEAST_WORK:
         return [function(0, size)]
-    pieces = split_range(size, max(_LEAST_WORK // work_per_entry, 1024), _MOST_WORK // work_per_entry)
+    # The work is even, and every piece costs a handover of the GIL, so each thread gets as few as Ctrl-C allows.
+    length = max(min(-(-size // thread_count()), _MOST_WORK // work_per_entry), _LEAST_WORK // work_per_entry, 1024)
+    pieces = split_range(size, length, length)
     return parallel_map(lambda piece: function(*piece), pieces)

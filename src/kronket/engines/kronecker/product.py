@@ -10,7 +10,7 @@ from kronket.engines.kronecker.schedule import make_schedule
 from kronket.runtime.simd import aligned_empty
 from kronket.runtime.threads import parallel_map, thread_count
 
-_LEAST_WORK = 1 << 19
+_LEAST_WORK = 1 << 20
 _MOST_WORK = 1 << 27
 
 

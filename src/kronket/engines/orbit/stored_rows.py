@@ -82,6 +82,7 @@ def _fill(
 ) -> int:
     """Return the number of values in the table."""
     batch, count, distinct = len(entries.row_start) - 1, np.uint64(0), 0
+    last_value, index = 0j, 0
     for first in range(0, len(codes), batch):
         these = codes[first : first + batch]
         total = find_entries(transitions, action, these, entries)
@@ -97,7 +98,8 @@ def _fill(
                 value = at(entries.value, entry)
                 if at(column_sizes, column) != size:
                     value *= np.sqrt(at(column_sizes, column) / size)
-                index = _table_index(value, slots, rows.values, distinct)
+                if value != last_value or not distinct:  # Most entries repeat the one before.
+                    last_value, index = value, _table_index(value, slots, rows.values, distinct)
                 rows.column[count], rows.value_index[count] = column, index
                 count, distinct = count + np.uint64(1), distinct + (index == distinct)
             rows.row_start[first + row + 1] = count
