@@ -141,7 +141,7 @@ def test_a_map_that_rounds_differently_each_time():
     assert_eigenpairs(diagonal(levels), lanczos(noisy, memory=0), [-0.1])
 
 
-@pytest.mark.parametrize(("k", "vectors", "count"), [(1, False, 2), (1, True, 4), (3, True, 9)])
+@pytest.mark.parametrize(("k", "vectors", "count"), [(1, False, 2), (1, True, 4), (3, False, 9), (3, True, 9)])
 def test_memory_in_vectors(k, vectors, count):
     A = InPlaceDiagonal(np.concatenate([[-300, -200, -100], np.linspace(0, 1, 150_000)]))
     lanczos(ring(4), k)
@@ -150,6 +150,8 @@ def test_memory_in_vectors(k, vectors, count):
     held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     np.testing.assert_allclose(result.values, A.levels[:k])
+    if k > 1 and vectors and np.lib.NumpyVersion(np.__version__) >= "2.5.0":
+        count += k  # It traces an array that shrinks in place as if the old and the new one were both there.
     assert peak < (count + 0.5) * A.levels.nbytes
     assert held < (k * vectors + 0.5) * A.levels.nbytes
 
