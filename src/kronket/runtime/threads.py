@@ -7,7 +7,7 @@ several threads and nested calls never wait for a free worker.
 import itertools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
@@ -44,12 +44,11 @@ def parallel_map(function: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -
     results: list[Any] = [None] * len(chunks)
     tickets = itertools.count()
     stop = threading.Event()
-    job: list[Any] = [function, chunks]
+    job: list[Any] = [function, chunks, results]
 
     def work() -> None:
         try:
-            while not stop.is_set() and (index := next(tickets)) < len(results):
-                results[index] = job[0](job[1][index])
+            _take_turns(tickets, stop, *job)
         finally:
             stop.set()
 
@@ -66,6 +65,17 @@ def parallel_map(function: Callable[[Chunk], Result], chunks: Sequence[Chunk]) -
     for future in started:
         future.result()
     return results
+
+
+def _take_turns(
+    tickets: Iterator[int],
+    stop: threading.Event,
+    function: Callable[[Chunk], Result],
+    chunks: Sequence[Chunk],
+    results: list[Result],
+) -> None:
+    while not stop.is_set() and (index := next(tickets)) < len(chunks):
+        results[index] = function(chunks[index])
 
 
 def split_range(size: int, smallest: int = 1 << 15, largest: int = 1 << 22) -> list[tuple[int, int]]:

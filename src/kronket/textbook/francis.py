@@ -21,7 +21,7 @@ def francis_qr_algorithm(A: Any, max_steps: int | None = None) -> Schur:
             values, steps = _split(state, block) + values, 0
             continue
         below = abs(T[block, block].diagonal(-1)[-2:])
-        state.begin_step(below.min())
+        state.begin_step(float(below.min()))
         steps += 1
         # An occasional odd pair of shifts breaks the symmetry of matrices such as a cyclic permutation.
         odd = below.sum() * (0.75 + 0.5j)

@@ -22,7 +22,7 @@ def is_faster(hamiltonian: Operator, sector: Sector, times: np.ndarray) -> bool:
     size = sector.dimension
     if sector.is_distributed or (size > _SURELY_FITS and 128 * size**2 > available_memory()):
         return False
-    products = 30 + 4 * len(times) + norm_bound(hamiltonian) / 2 * abs(np.diff(times, prepend=0)).sum()
+    products = 30 + 4 * len(times) + norm_bound(hamiltonian) / 2 * float(abs(np.diff(times, prepend=0)).sum())
     return 0.3 * size**3 + size**2 * (100 + len(times)) < products * (4e4 + size * len(terms_of(hamiltonian)) / 2)
 
 

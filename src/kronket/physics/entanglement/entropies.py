@@ -26,7 +26,7 @@ def entanglement_entropy(state: State, sites: Any, order: float = 1) -> float:
     weights /= weights.sum()
     logarithms = np.log(weights)
     if alpha == 1:
-        entropy = -weights @ logarithms
+        entropy = -float(weights @ logarithms)
     elif alpha == math.inf:
         entropy = -logarithms[0]
     elif abs(alpha - 1) < 0.25:  # Here the plain formula would divide one rounding error by another.
